@@ -21,11 +21,15 @@ module feol_kinematics
       kinematics_type("solid small strain", 6, 6)
    !> The temperature's gradient takes the place of the strain, and the flux that of the stress.
    type(kinematics_type), parameter, public :: conduction = kinematics_type("conduction", 3, 3)
+   !> A shell's membrane strains xx, yy, xy, its curvatures xx, yy, xy, and its transverse shears
+   !> yz, xz, in axes whose z is the normal. The strain at z is the first plus z times the second.
+   !> The stresses are the forces, the moments and the shear forces per length.
+   type(kinematics_type), parameter, public :: shell = kinematics_type("shell", 8, 8)
 
    type(kinematics_type), parameter :: known(*) = [plane_small_strain, solid_small_strain, &
-                                                   conduction]
+                                                   conduction, shell]
    !> For work arrays of a fixed size. It is the largest count of strains above.
-   integer, parameter, public :: most_strains = 6
+   integer, parameter, public :: most_strains = 8
 
    interface operator(==)
       module procedure same

@@ -13,6 +13,9 @@ AXES = "xyz"
 ROTATION_AXES = {2: ("z",), 3: ("x", "y", "z")}
 STRAINS = {2: ("xx", "yy", "xy"), 3: ("xx", "yy", "zz", "xy", "yz", "xz")}
 STRESSES = {2: ("xx", "yy", "xy", "zz"), 3: STRAINS[3]}
+# A shell's strains, and the resultants that do work on them.
+SHELL_STRAINS = ("xx", "yy", "xy", "kxx", "kyy", "kxy", "yz", "xz")
+RESULTANTS = ("nxx", "nyy", "nxy", "mxx", "myy", "mxy", "qyz", "qxz")
 # Where each stress component stands among the six.
 PLACES = {2: [0, 1, 3, 2], 3: [0, 1, 2, 3, 4, 5]}
 # The component that holds each entry of the 3×3 tensor.

@@ -7,12 +7,14 @@ class Kinematics(enum.Enum):
     """The values are the names in fortran/kinematics.f90.
 
     In conduction, the temperature's gradient takes the place of the strain, and the flux that of
-    the stress.
+    the stress. A shell has membrane strains, curvatures and transverse shears, and its stresses
+    are the forces, the moments and the shear forces per length.
     """
 
     PLANE_SMALL_STRAIN = "plane small strain"
     SOLID_SMALL_STRAIN = "solid small strain"
     CONDUCTION = "conduction"
+    SHELL = "shell"
 
     @classmethod
     def small_strain(cls, dimension: int) -> "Kinematics":
@@ -38,4 +40,5 @@ _SIZES = {
     Kinematics.PLANE_SMALL_STRAIN: (2, 3, 4),
     Kinematics.SOLID_SMALL_STRAIN: (3, 6, 6),
     Kinematics.CONDUCTION: (3, 3, 3),
+    Kinematics.SHELL: (3, 8, 8),
 }
