@@ -8,24 +8,29 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from feol.laws.base import behaviour_of
+from feol.laws.base import Hyperelastic, behaviour_of
 from feol.models.kinds import METHODS, load
 from feol.models.model import Model
+from feol.models.stand_in import StandIn, stand_in
 from feol.runtime.cache import cache_folder
 from feol.runtime.errors import InputError
 from feol.runtime.files import prepare_folder
 from feol.runtime.ranks import Comm, communicator, gathered_notices, one_thread, say, together
 from feol.runtime.tasks import Tasks
-from feol.rve.cell import Rve, solver_of
-from feol.server import load_model
+from feol.rve.cell import Rve, homogenizer_of, solver_for_models
+from feol.server import fit_to_cell, load_model
 
 # The revisions of the oldest file format that still serves, and of the training. Raise one to
 # replace the cache.
 _REVISION = (1, 1)
 
 
+def _has_energy(rve: Rve) -> bool:
+    return all(isinstance(law.behaviour, Hyperelastic) for law in homogenizer_of(rve).laws)
+
+
 def default_method(rve: Rve, heated: bool = False) -> str:
-    return "reduced" if rve.has_history or heated else "equino"
+    return "reduced" if heated or not _has_energy(rve) else "equino"
 
 
 def check_method(rve: Rve, method: str, heated: bool = False) -> None:
@@ -36,6 +41,11 @@ def check_method(rve: Rve, method: str, heated: bool = False) -> None:
             f'the cell on {rve.mesh.source} {cause}, and the method "{method}" takes only a strain '
             'to a stress. Use method = "reduced", or finite elements: "fe2" in a case.'
         )
+    if method in METHODS and not METHODS[method].takes_history and not _has_energy(rve):
+        raise InputError(
+            f"the cell on {rve.mesh.source} has a phase that is a cell or an average, and is not "
+            f'linear. The method "{method}" needs its energy. Use method = "reduced" or "fe2".'
+        )
 
 
 def cache_path(rve: Rve, method: str | None = None) -> Path:
@@ -43,6 +53,8 @@ def cache_path(rve: Rve, method: str | None = None) -> Path:
     sources = [behaviour_of(phase.law).source for phase in rve.phases]
     settings = rve.training.model_dump(exclude_defaults=True)
     facts = [rve.hash, sources, method, settings, *_REVISION]
+    if any(inner := [law.behaviour.modelled for law in solver_for_models(rve).laws]):
+        facts.append(inner)
     key = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
     return cache_folder() / f"{key[:24]}.npz"
 
@@ -62,6 +74,8 @@ def train(
             f"There is no model for the method '{method}'. Choose {' or '.join(METHODS)}."
         )
     check_method(rve, method)
+    for law in solver_for_models(rve).laws:
+        law.behaviour.models(comm)
     if not cache:
         return _train(rve, method, Tasks(comm))
     path = cache_path(rve, method)
@@ -85,6 +99,21 @@ def train(
             model.save(path)
     tasks.discard()
     _keep_on_every_host(model, path, comm)
+    return model
+
+
+def inner_model(rve: Rve, given: Model | Path | None, comm: Comm) -> StandIn:
+    """The reduced cell that stands in for a cell within another material. Collective."""
+    if given is None:
+        return stand_in(train(rve, method="reduced", comm=comm))
+    with together(comm):
+        model = stand_in(given if isinstance(given, Model) else load_model(given, rve))
+        fit_to_cell(model, rve)
+        if model.kind != "reduced":
+            raise InputError(
+                f"The model of the inner cell on {rve.mesh.source} is no reduced cell. Train one "
+                "with the method reduced."
+            )
     return model
 
 
@@ -115,4 +144,4 @@ def _train(rve: Rve, method: str, tasks: Tasks) -> Model:
     kind, as_published = METHODS[method], rve.training.recipe == "paper"
     trainer = load((kind.paper_trainer or kind.trainer) if as_published else kind.trainer)
     with one_thread(), gathered_notices(tasks.comm):
-        return trainer(rve, solver_of(rve), tasks)
+        return trainer(rve, solver_for_models(rve), tasks)

@@ -144,7 +144,7 @@ def test_the_screen_of_many_cells_misses_little(strength, cure):
         meshing.fibre_array("square", 0.6, size=0.06), strength=strength, plane="generalized"
     )
     cell = CellStrength(rve, solver_of(rve))
-    fields = cell.sampled(Parts(solver_of(rve)).unit_stresses())
+    fields = cell.sampled(Parts(solver_of(rve)).unit_stresses(), 0.0)
     loads = np.random.default_rng(0).normal(size=(3000, 7)) * [*[1e-3] * 6, 10]
     held = np.outer(np.linspace(0, cure, 3000), np.eye(7)[6]) / 10
     found = Screen(cell, fields).rate(loads, held if cure else None).value

@@ -203,6 +203,7 @@ def homogenize(
     if isinstance(material, feol.Model):
         report.add_bounds(entries, material)
     report.add_image(entries, rve)
+    report.add_assumptions(entries, rve)
     strength = None
     if not loaded:
         report.add_data_sheet(entries[0], rve)

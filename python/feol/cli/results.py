@@ -1,5 +1,6 @@
 """`feol compare`, `feol plot` and `feol localize`."""
 
+import re
 from pathlib import Path
 
 import click
@@ -95,7 +96,7 @@ def localize(
 ) -> None:
     """Recover the micro displacement, strain and stress under one point of a result."""
     from feol.results.plots import plot_localization
-    from feol.results.strength_report import failure_entry, failure_line
+    from feol.results.strength_report import failure_line
     from feol.runtime.files import prepare_file
 
     result = feol.read_result(folder)
@@ -107,17 +108,18 @@ def localize(
         result, model_of(cell, model, method) if predicted else cell, at, time=time
     )
     name = str(out or Path(result.mesh.source, "micro")).removesuffix(".vtu").removesuffix(".png")
-    on_first_rank(lambda: local.save(prepare_file(f"{name}.vtu")))
-    on_first_rank(lambda: plot_localization(local, f"{name}.png"))
+    levels = local.levels()
+    stems = {key: f"{name}.{re.sub(r'[^A-Za-z0-9_.+-]', '_', key)}" for key in levels}
+
+    def write() -> None:
+        for stem, one in [(name, local), *zip(stems.values(), levels.values(), strict=True)]:
+            one.save(prepare_file(f"{stem}.vtu"))
+            plot_localization(one, f"{stem}.png")
+
+    on_first_rank(write)
     bound = local.error_bound if local.error_bound != float("inf") else None
     if as_json:
-        place = {
-            "position": local.position.tolist(),
-            "strain": local.strain.tolist(),
-            "time": local.time,
-        }
-        place |= {"strength": failure_entry(local.failure)} if local.failure else {}
-        print_json(place | {"peak_von_mises": local.peak_stress, "error_bound": bound})
+        print_json(_entry(local) | {"error_bound": bound})
         return
     rows = {"Position": local.position, "Strain": local.strain}
     print_rows(
@@ -127,7 +129,28 @@ def localize(
         | ({"Reserve factor": failure_line(local.failure)} if local.failure else {})
         | (percentages({"Error bound": bound and 100 * bound}) if predicted else {})
         | {"Fields": f"{name}.vtu", "Picture": f"{name}.png"}
+        | {
+            label: text
+            for key, one in levels.items()
+            for label, text in _inner_rows(key, one, stems[key]).items()
+        }
     )
+
+
+def _entry(local: "feol.Localization") -> dict[str, object]:
+    from feol.results.strength_report import failure_entry
+
+    entry: dict[str, object] = {"position": local.position.tolist()}
+    entry |= {"strain": local.strain.tolist(), "time": local.time}
+    entry |= {"strength": failure_entry(local.failure)} if local.failure else {}
+    entry |= {"inner": {k: _entry(one) for k, one in local.inner.items()}} if local.inner else {}
+    return entry | {"peak_von_mises": local.peak_stress}
+
+
+def _inner_rows(name: str, local: "feol.Localization", stem: str) -> dict[str, str]:
+    place = ", ".join(f"{x:.4g}" for x in local.position)
+    rows = {f"Cell of {name}": f"at its worst point, ({place}): {stem}.vtu, {stem}.png"}
+    return rows | {f"  von Mises in {name}.{k}": f"{v:.6g}" for k, v in local.peak_stress.items()}
 
 
 def _peak_of(result: "feol.Result", phase: str, alone: bool) -> list[float]:

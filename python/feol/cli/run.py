@@ -128,6 +128,12 @@ def _report(result: "Result") -> dict[str, str]:
             map(math.isnan, result.history["error_bound"][1:])
         ):
             rows["Covers"] = 'the last step; certify = "all" in the deck bounds the others too'
+    elif "error_estimate_reason" in summary:
+        rows["Error estimate"] = _estimate(result)
+    if summary.get("outer_error_estimate") is not None:
+        rows["Outer level"] = f"{100 * summary['outer_error_estimate']:.2g}%, checked by RVE solves"
+    for number, sentence in enumerate(summary.get("assumptions", []), 1):
+        rows[f"Assumption {number}"] = f"{sentence} No stated error covers this."
     rows["Mesh error"] = _mesh_error(result)
     if "tolerance" in summary:
         rows["Out of range"] = f"{summary['points_out_of_range']} of {summary['points']} points"

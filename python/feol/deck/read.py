@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from feol.deck.tensile_table import read_tensile_test
 from feol.deck.toml_table import Table, read_deck
 from feol.laws.base import Law
 from feol.laws.builtin import LAWS
+from feol.laws.derived import CellLaw
 from feol.laws.hardening import Hardening
 from feol.laws.isotropic import ELASTIC_KEYS, isotropic_moduli
 from feol.laws.linear import LinearElastic
@@ -28,7 +30,7 @@ from feol.runtime.files import StrPath
 from feol.runtime.ranks import Comm, warn
 from feol.runtime.values import BadValue, Values, nearest, within
 from feol.rve.cell import Rve
-from feol.rve.settings import CellSettings, Phase, Training
+from feol.rve.settings import INNER_KEYS, CellSettings, Phase, Training
 from feol.rve.voxels.phases import check_region
 from feol.structure.case import Case, Material, Output, Steps
 from feol.structure.loads import LOADS, Displacement, Force, Load, amplitude_of
@@ -50,12 +52,18 @@ _PLACEMENT = tuple(Placement.model_fields)
 
 def read_rve(path: StrPath, *, comm: Comm | None = None) -> Rve:
     """Read an RVE deck and its mesh or image. With `comm`, the FFT solver spreads over it."""
+    return _read_rve(path, comm, {})
+
+
+def _read_rve(path: StrPath, comm: Comm | None, cells: dict[Path, Rve | None]) -> Rve:
+    """`cells` has the inner cells that were read, and None for those that are being read."""
     deck = read_deck(Path(path))
     if "material" in deck.values and "phase" not in deck.values:
         raise InputError(f"{path}: this is a case deck. Give an RVE deck, which has [[phase]].")
     deck.allow(("mesh", *_IMAGE_KEYS, "phase", "training", *CellSettings.model_fields))
     tables = deck.take_tables("phase")
-    phases = [_phase(table) for table in tables]
+    cells[Path(os.path.realpath(path))] = None
+    phases = [_phase(table, cells) for table in tables]
     training = _build(deck.take_table("training"), Training)
     mesh = _mesh_or_image(deck)
     settings = deck.build(CellSettings).model_dump()
@@ -257,9 +265,20 @@ def _read_orientations(table: Table) -> None:
             del table.values["orientation"]["values"]
 
 
-def _phase(table: Table) -> Phase:
+def _phase(table: Table, cells: dict[Path, Rve | None]) -> Phase:
     _read_orientations(table)
-    return table.build(Phase, law=_law(table, (*_PLACEMENT, "fraction")))
+    if "rve" not in table.values:
+        return table.build(Phase, law=_law(table, (*_PLACEMENT, "fraction")))
+    if "law" in table.values:
+        raise table.error("law", "there is both a law and an RVE. Remove one.")
+    table.allow((*_PLACEMENT, "fraction", *INNER_KEYS), on_top=_SETTINGS)
+    path, model = Path(table.take_path("rve") or ""), table.take_path("model")
+    if (key := Path(os.path.realpath(path))) in cells and cells[key] is None:
+        raise table.error("rve", f"the cell {path} contains itself. Name another deck, or a law.")
+    with within(table.place("rve")):
+        cells[key] = inner = cells.get(key) or _read_rve(path, None, cells)
+        CellLaw(rve=inner)  # its faults belong to this line
+    return table.build(Phase, rve=inner, model=model)
 
 
 def _drop_replaced_law(table: Table) -> None:

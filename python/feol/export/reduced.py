@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from feol.backend.materials import Adapter, NativeMaterial, placed
 from feol.export.source import literal, prefix_of, tables, template, umat_head
 from feol.laws.builtin import LAWS
+from feol.laws.derived import DerivedLaw
 from feol.mechanics.hypothesis import Hypothesis
 from feol.mechanics.kinematics import Kinematics
 from feol.models.reduced.model import ReducedCell
@@ -23,19 +24,25 @@ from feol.models.reduced.operators import Operators
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import warn
-from feol.rve.cell import Rve
+from feol.rve.cell import Rve, solver_of
 
 JAX_LAW = (
     "the cell has a law written in JAX, which cannot be exported as part of a reduced cell. Use "
     "built-in laws. A cell without history can also be exported as an EquiNO: --method equino."
+)
+DERIVED_LAW = (
+    "the cell has a phase that is not linear, and is a cell or an average over orientations. That "
+    "cannot be exported. Export the inner cell, or serve this one through the bridge."
 )
 _PUBLIC = "advance, max_strain, out_of_range, state_size, strains, stresses"
 _OUTPUTS = 4  # state variables of the UMAT before those of the cell
 
 
 def obstacle(rve: Rve) -> str | None:
-    built_in = all(isinstance(phase.law, tuple(LAWS.values())) for phase in rve.phases)
-    return None if built_in else JAX_LAW
+    laws = [placed.law for placed in solver_of(rve).laws if not placed.linear]
+    if any(isinstance(law, DerivedLaw) for law in laws):
+        return DERIVED_LAW
+    return None if all(isinstance(law, tuple(LAWS.values())) for law in laws) else JAX_LAW
 
 
 def module(model: ReducedCell, common: dict[str, str], subject: str) -> str:

@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -11,7 +11,16 @@ from pydantic import BeforeValidator, Field
 from feol.backend.materials import NativeMaterial
 from feol.laws.split import Split
 from feol.runtime.arrays import Floats
+from feol.runtime.ranks import Comm
 from feol.runtime.values import Real, Values
+
+
+class Derived(NamedTuple):
+    """What a composite has from its constituents, if each of them has it."""
+
+    expansion: Floats | None  # 3×3, like the conductivity
+    conductivity: Floats | None
+    density: float | None
 
 
 class Behaviour(ABC):
@@ -31,6 +40,12 @@ class Behaviour(ABC):
     source = ""
     # The law's own axes, along which it has its expansions and conductivities.
     axes: Floats = np.eye(3)
+    fibre_axis: int | None = None  # if it declares one
+    # The rest is for laws that are made of other materials.
+    derived: Derived | None = None
+    expands_itself = False  # its Fortran material takes the temperature
+    modelled = False  # a model stands in for a cell within it
+    assumptions: tuple[str, ...] = ()  # sentences on what it estimates, and no error covers
 
     def __init__(self, form: list[Any], stiffness: Floats) -> None:
         """`stiffness` is the 6×6 tangent at rest.
@@ -43,6 +58,10 @@ class Behaviour(ABC):
     @abstractmethod
     def native(self, dimension: int) -> NativeMaterial:
         """The Fortran material, for all six strains or, in 2D, for plane strain."""
+
+    def models(self, comm: Comm) -> list[Any]:
+        """Those that stand in for cells within it, trained if need be. Collective."""
+        return []
 
 
 class Hyperelastic(Behaviour):
@@ -87,6 +106,10 @@ class Law(Values, ABC):
     def _places_itself(self) -> bool:
         return False
 
+    def _tensor(self, key: str) -> Floats | None:
+        values, axes = getattr(self, key), self._behaviour.axes
+        return None if values is None else axes * values @ axes.T
+
     def _form(self, name: str, *keys: str) -> list[Any]:
         """A `Behaviour.form`: a name that stays when the class's changes, and the given keys."""
         values = {key: getattr(self, key) for key in keys}
@@ -103,7 +126,12 @@ def places_itself(law: Law) -> bool:
     return law._places_itself()  # noqa: SLF001
 
 
+def tensor_of(law: Law, key: str) -> Floats | None:
+    """Its "expansion" or its "conductivity", 3×3, in the axes of its stiffness."""
+    return law._tensor(key)  # noqa: SLF001
+
+
 def form_of(law: Law) -> list[Any]:
     """All that decides a law's stress, for hashes."""
-    form = behaviour_of(law).form
-    return form if law.expansion is None else [*form, law.expansion]
+    form, derived = behaviour_of(law).form, behaviour_of(law).derived
+    return form if law.expansion is None or derived else [*form, law.expansion]

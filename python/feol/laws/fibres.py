@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feol.laws.base import Law, behaviour_of
-from feol.laws.linear import TransverselyIsotropic
+from feol.laws.base import Law, behaviour_of, tensor_of
 from feol.mechanics.components import AXES
 from feol.mechanics.constants import stiffest_axis
 from feol.mechanics.rotations import about_z, strain_rotation
@@ -38,10 +37,11 @@ class Fibres:
     def of_law(cls, law: Law) -> "Fibres":
         behaviour = behaviour_of(law)
         given = [values for values in (law.expansion, law.conductivity) if values and any(values)]
+        tensors = (tensor_of(law, key) for key in ("expansion", "conductivity"))
         return cls(
-            AXES.index(law.axis) if isinstance(law, TransverselyIsotropic) else None,
+            behaviour.fibre_axis,
             lambda: behaviour.stiffness,
-            tuple(behaviour.axes * values @ behaviour.axes.T for values in given),
+            tuple(tensor for tensor in tensors if tensor is not None and tensor.any()),
             behaviour.isotropic and all(len(set(values)) == 1 for values in given),
         )
 

@@ -141,7 +141,9 @@ class TransverselyIsotropic(Law):
     def _describe(self) -> Behaviour:
         rotation = strain_rotation(np.roll(np.eye(3), AXES.index(self.axis), axis=0))
         stiffness = rotation.T @ np.linalg.inv(self._compliance()) @ rotation
-        return Linear(self._form("TransverselyIsotropic", *_TRANSVERSE_KEYS), stiffness)
+        behaviour = Linear(self._form("TransverselyIsotropic", *_TRANSVERSE_KEYS), stiffness)
+        behaviour.fibre_axis = AXES.index(self.axis)
+        return behaviour
 
 
 def _six_by_six(value: object) -> object:

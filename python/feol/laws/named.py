@@ -21,6 +21,8 @@ def places_of(owner: Values) -> dict[str, list[Place]]:
     found: dict[str, list[Place]] = {}
     for key in sorted(type(owner).model_fields, key=lambda key: key != "law"):
         value = getattr(owner, key)
+        if type(owner).model_fields[key].exclude:  # it follows from other values
+            continue
         if isinstance(value, float):
             found[key] = [(key,)]
         elif isinstance(value, Values):

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from feol.backend import materials
-from feol.laws.base import Hyperelastic, Law, behaviour_of
+from feol.laws.base import Hyperelastic, Law, behaviour_of, tensor_of
 from feol.laws.formulation import is_mixed, poisson_ratio
 from feol.laws.split import Split
 from feol.mechanics.components import PLACES, SHARE, TENSOR, in_plane_stress
@@ -35,6 +35,11 @@ class PlacedLaw:
         self.linear, self.has_history = self.behaviour.linear, self.behaviour.has_history
         self.formulation, self.poisson = formulation, poisson_ratio(self.behaviour.stiffness, 3)
         self.mixed = is_mixed(formulation, hypothesis, self.has_history, self.poisson)
+
+    @property
+    def orientations(self) -> Floats | None:
+        """As they were given, for another placing of the law."""
+        return self.axes
 
     @property
     def orientation_count(self) -> int:
@@ -67,20 +72,20 @@ class PlacedLaw:
         """The tangent at rest of the first orientation."""
         return self.stiffnesses[0]
 
-    def _tensors(self, values: tuple[float, ...]) -> Floats:
-        """(k, 3, 3) in the mesh's axes, from the values along the law's own."""
-        axes = (np.eye(3)[None] if self.axes is None else self.axes) @ self.behaviour.axes
-        return axes * values @ axes.mT
+    def _tensors(self, key: str) -> Floats | None:
+        """(k, 3, 3) in the mesh's axes."""
+        axes, own = np.eye(3)[None] if self.axes is None else self.axes, tensor_of(self.law, key)
+        return None if own is None else axes @ own @ axes.mT
 
     @property
     def conductivities(self) -> Floats | None:
         """(k, 3, 3)."""
-        return None if self.law.conductivity is None else self._tensors(self.law.conductivity)
+        return self._tensors("conductivity")
 
     @property
     def expansions(self) -> Floats | None:
         """(k, 6): the free strain per degree."""
-        return None if self.law.expansion is None else _as_strain(self._tensors(self.law.expansion))
+        return None if (free := self._tensors("expansion")) is None else _as_strain(free)
 
     @property
     def thermal_stresses(self) -> Floats | None:
@@ -93,15 +98,14 @@ class PlacedLaw:
 
     def native(self, chosen: Ints | None = None) -> materials.NativeMaterial:
         """The Fortran material. `chosen` is each point's orientation, and repeats as needed."""
-        hypothesis, behaviour, expansion = self.hypothesis, self.behaviour, self.law.expansion
-        heated = any(expansion or ())
+        hypothesis, behaviour = self.hypothesis, self.behaviour
+        heated = any(self.law.expansion or ()) and not behaviour.expands_itself
         if not heated and self.linear and len(self._rotations) == 1:
             return materials.linear(self.stiffness[:, : hypothesis.strains], hypothesis.kinematics)
         if not heated and self.axes is None and hypothesis is not Hypothesis.PLANE_STRESS:
             return behaviour.native(hypothesis.dimension)
         material = behaviour.native(3)
-        if expansion is not None and heated:
-            own = behaviour.axes * expansion @ behaviour.axes.T
+        if heated and (own := tensor_of(self.law, "expansion")) is not None:
             material = materials.expanding(material, _as_strain(own))
         return materials.placed(material, hypothesis, self.axes, chosen)
 

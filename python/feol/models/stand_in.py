@@ -82,9 +82,9 @@ class StandIn(Model, ServedMaterial):
 
     @property
     def solver(self) -> "CellSolver":
-        from feol.rve.cell import solver_of
+        from feol.rve.cell import solver_for_models
 
-        return solver_of(self.rve)
+        return solver_for_models(self.rve)
 
     @property
     def no_bound(self) -> str | None:

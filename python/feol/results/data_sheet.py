@@ -8,7 +8,7 @@ from feol.mechanics.components import AXES, STRAINS
 from feol.mechanics.constants import engineering_constants
 from feol.runtime.arrays import Floats
 from feol.runtime.wording import counted, without_noise
-from feol.rve.cell import Rve, homogenizer_of, image_of, source_of
+from feol.rve.cell import Rve, assumptions_of, homogenizer_of, image_of, source_of
 from feol.rve.properties import Properties
 
 _KINDS = {"young": "Young's modulus", "shear": "Shear modulus", "poisson": "Poisson's ratio"}
@@ -107,6 +107,7 @@ def _notes(rve: Rve) -> Iterator[str]:
         yield 'All holds with no strain along z. For 3D constants, set plane = "generalized".'
     if not homogenizer_of(rve).is_linear:
         yield "The cell is not linear: this is its first, instantaneous response."
+    yield from assumptions_of(rve)
     phases = zip(rve.phase_names, rve.phases, strict=True)
     solids = [(name, phase.law) for name, phase in phases if not isinstance(phase.law, Void)]
     for key in ("expansion", "conductivity", "density"):

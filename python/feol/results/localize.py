@@ -1,6 +1,6 @@
 """The micro fields under one point of a solved structure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +11,15 @@ from feol.mechanics.components import STRAINS, von_mises
 from feol.models.model import Model
 from feol.models.stand_in import stand_in
 from feol.results.cell_fields import at_cell_nodes, write_fields
+from feol.results.inner_paths import inner_path, strain_fields
+from feol.results.recovery import at_points
 from feol.results.result import Result
 from feol.results.vtu import write_vtu
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.files import StrPath, prepare_file
 from feol.runtime.ranks import warn
-from feol.rve.cell import Rve, fields_after, law_digests, solver_of
+from feol.rve.cell import Rve, fields_after, law_digests, solid_of, solver_of
 from feol.rve.path import LoadPath
 from feol.rve.solver import MicroFields
 from feol.strength.first_failure import Failure, rate_field
@@ -35,6 +37,15 @@ class Localization:
     # Where the cell's phases have strengths: at each of its points, and how it first fails.
     inverse_reserve_factor: Floats | None = None
     failure: Failure | None = None
+    # By phase that is a cell: that cell under the phase's worst point, which is its `position`.
+    inner: dict[str, "Localization"] = field(default_factory=dict)
+
+    def levels(self) -> dict[str, "Localization"]:
+        """The inner cells at any depth, by names such as "fabric.warp"."""
+        found: dict[str, Localization] = {}
+        for name, one in self.inner.items():
+            found |= {name: one} | {f"{name}.{key}": part for key, part in one.levels().items()}
+        return found
 
     @property
     def peak_stress(self) -> dict[str, float]:
@@ -82,25 +93,59 @@ def localize(
     ):
         time = worst["time"]
     step = _step_at(result, time)
-    path, bound = _path_of(result, point, rve.dimension).until(step), None
-    strain = path.strain[-1]
-    if isinstance(material, Model):
-        if path.temperature.any() and not stand_in(material).takes_temperature:
-            raise InputError("This model takes no temperature. Localize with the RVE itself.")
-        fields = stand_in(material).fields_after(path)
-        bound = None if material.no_bound else float(material.error_bound(strain)[0])
+    path, held = _path_of(result, point, rve.dimension).until(step), None
+    model = material if isinstance(material, Model) else None
+    if model and path.temperature.any() and not stand_in(model).takes_temperature:
+        raise InputError("This model takes no temperature. Localize with the RVE itself.")
+    if has_strength(rve) and "held_strain_path" in result.points:
+        part = result.points["held_strain_path"][point, step, : path.strain.shape[1]]
+        held = LoadPath.checked(rve.dimension, part, temperature=path.temperature[-1])
+    time = (result.summary.get("path_times") or [result.summary["time"]])[step]
+    return _localized(rve, model, path, held, result.points["position"][point], time)
+
+
+def _localized(
+    rve: Rve, model: Model | None, path: LoadPath, held: LoadPath | None, at: Floats, time: float
+) -> Localization:
+    """`held` is the part of the load that a reserve factor does not scale."""
+    strain, bound, solver = path.strain[-1], None, solver_of(rve)
+    if model is not None:
+        fields = stand_in(model).fields_after(path)
+        bound = None if model.no_bound else float(model.error_bound(strain)[0])
     else:
         fields = fields_after(rve, path, meshed=True)
+    fixed = None if held is None else fields_after(rve, held, meshed=True)
     rated: tuple[Floats, Failure] | tuple[()] = ()
     if has_strength(rve):
-        held = None
-        if "held_strain_path" in result.points:
-            part = result.points["held_strain_path"][point, step, : len(strain)]
-            thermal = LoadPath.checked(rve.dimension, part, temperature=path.temperature[-1])
-            held = fields_after(rve, thermal, meshed=True).stress
-        rated = rate_field(rve, fields.stress, held)
-    time = (result.summary.get("path_times") or [result.summary["time"]])[step]
-    return Localization(result.points["position"][point], strain, rve, fields, bound, time, *rated)
+        kept = None if fixed is None else fixed.stress
+        rated = rate_field(rve, fields.stress, kept, path.temperature[-1])
+    found = Localization(at, strain, rve, fields, bound, time, *rated)
+    cells = [
+        (name, solid_of(phase.rve), points)
+        for name, phase, law, points in zip(
+            rve.phase_names, rve.phases, solver.laws, rve.phase_points, strict=True
+        )
+        if phase.rve is not None and law.law is phase.law and len(points)
+    ]
+    strains = fields.strain[None]
+    if any(cell.has_history for _, cell, _ in cells):
+        strains = strain_fields(model or rve, path)
+    else:
+        path = path.last()
+    for name, cell, points in cells:
+        try:
+            solver_of(cell)
+        except InputError as error:
+            warn(f"The cell of the phase '{name}' is left out. {error}")
+            continue
+        values = rated[0][points] if rated else np.zeros(1)
+        values = values if values.any() else von_mises(fields.stress[points], rve.dimension)
+        point = int(points[values.argmax()])
+        own = inner_path(solver, point, strains[:, point], path)
+        part = held and fixed and inner_path(solver, point, fixed.strain[None, point], held)
+        place = at_points(solver.mesh, solver.body.elements, solver.mesh.points)[point]
+        found.inner[name] = _localized(cell, None, own, part or None, place, time)
+    return found
 
 
 def _step_at(result: Result, time: float | None) -> int:

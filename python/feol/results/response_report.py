@@ -14,7 +14,7 @@ from feol.results.data_sheet import moduli, shown_constants
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import warn
 from feol.runtime.wording import without_noise
-from feol.rve.cell import Rve, image_of, source_of
+from feol.rve.cell import Rve, assumptions_of, image_of, source_of
 
 Entry = dict[str, Any]
 _NOISE = 2e-9  # of the largest strain or stress: a prescribed stress is met no closer
@@ -71,6 +71,11 @@ def add_data_sheet(one: Entry, rve: Rve) -> None:
     one["reuss"], one["voigt"] = moduli(found.reuss), moduli(found.voigt)
 
 
+def add_assumptions(entries: list[Entry], rve: Rve) -> None:
+    if sentences := assumptions_of(rve):
+        entries[0]["assumptions"] = sentences
+
+
 def add_image(entries: list[Entry], rve: Rve) -> None:
     if (image := image_of(rve)) is not None:
         entries[0]["image"] = {
@@ -92,8 +97,8 @@ def add_bounds(entries: list[Entry], model: Model) -> None:
 
 def as_text(entries: list[Entry], rve: Rve, is_path: bool) -> str:
     if is_path:
-        return _path_text(entries, STRAINS[rve.dimension])
-    return "\n\n".join(_text(one, rve) for one in entries)
+        return "\n".join([_path_text(entries, STRAINS[rve.dimension]), *assumptions_of(rve)])
+    return "\n\n".join([*(_text(one, rve) for one in entries), *assumptions_of(rve)])
 
 
 def _row(label: str, values: Floats) -> str:

@@ -8,14 +8,16 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from feol.laws.base import behaviour_of
+from feol.laws.base import Behaviour, behaviour_of
+from feol.laws.derived import CellLaw, Nestable
 from feol.laws.fibres import Fibres
 from feol.mechanics.components import as_strains
 from feol.mesh import Mesh
 from feol.mesh.images import Image
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
-from feol.runtime.ranks import Comm, communicator
+from feol.runtime.ranks import Comm, communicator, kept_notices, warn
+from feol.rve import nested
 from feol.rve.fraction import with_fractions
 from feol.rve.layout import CellLayout
 from feol.rve.path import STEPS, LoadPath, path_end
@@ -26,7 +28,7 @@ from feol.rve.voxels.layout import ImageLayout
 from feol.rve.voxels.solver import VoxelSolver
 
 
-class Rve:
+class Rve(Nestable):
     """A cell with a law for each phase. Averages divide by its whole volume, holes included.
 
     `plane` is "strain", "stress" or "generalized": a 2D mesh, constant along z, that takes all six
@@ -80,6 +82,7 @@ class Rve:
         self.volume, self.plane = self._own.volume, self._own.hypothesis.plane
         self.dimension = self._own.hypothesis.dimension  # of its strains
         self.has_history = self._own.has_history
+        _warn_of_unrated(self)
 
     @functools.cached_property
     def _solver(self) -> CellSolver:
@@ -144,6 +147,55 @@ class Rve:
     def _properties(self) -> Properties:
         own = self._own
         return own.properties() if isinstance(own, VoxelSolver) else cell_properties(own)
+
+    @functools.cached_property
+    def _solid(self) -> "Rve":
+        if self.plane != "strain":
+            return self
+        settings = self._settings.model_dump()
+        settings["plane"], settings["comm"] = "generalized", self._comm
+        with kept_notices():
+            return Rve(self._geometry, self.phases, self.training, source=self.source, **settings)
+
+    @functools.cached_property
+    def _for_models(self) -> "Rve":
+        phases = [
+            phase.replace(method="reduced") if _follows(phase) else phase for phase in self.phases
+        ]
+        with kept_notices():  # this cell has given them
+            return variant_of(self, phases, {}) if any(map(_follows, self.phases)) else self
+
+    def _as_behaviour(self, method: str | None, model: Any) -> Behaviour:
+        rve = solid_of(self)
+        own, image = homogenizer_of(rve), image_of(rve)
+        nested.check_nestable(own)
+        digest = rve.hash if image is None else nested.image_digest(image)
+        if own.is_linear:
+            behaviour = nested.linear_cell(digest, rve.properties())
+        elif method == "reduced" or model is not None:
+            behaviour = nested.ModelledCell(digest, solver_of(rve), rve, model)
+        else:
+            behaviour = nested.InnerCell(digest, solver_of(rve))
+        return nested.described(behaviour, own, rve.properties())
+
+
+def _follows(phase: Phase) -> bool:
+    """Whether it is a cell that is solved or modelled as the outer cell is."""
+    law = phase.law
+    if not isinstance(law, CellLaw) or behaviour_of(law).linear:
+        return False
+    return law.method is None and law.model is None
+
+
+def solid_of(rve: Rve) -> Rve:
+    """The cell as a phase has it: one in plane strain takes all six strains then."""
+    return rve._solid  # noqa: SLF001
+
+
+def solver_for_models(rve: Rve) -> CellSolver:
+    """What a model of the cell is made of and compared with in a run: `solver_of(rve)`, but that
+    models stand in for the inner cells that are not linear and do not ask for FE²."""
+    return solver_of(rve._for_models)  # noqa: SLF001
 
 
 def solver_of(rve: Rve) -> CellSolver:
@@ -219,3 +271,37 @@ def fibres_of(rve: Rve | None) -> Fibres:
     assert rve is not None
     axis = 2 if rve.plane == "generalized" else None
     return Fibres(axis, lambda: solver_of(rve).linear[0], dimension=rve.dimension)
+
+
+def assumptions_of(rve: Rve) -> list[str]:
+    """Sentences on what its phases only estimate."""
+    phases = [law.behaviour for law in homogenizer_of(rve).laws]
+    said = list(dict.fromkeys(sentence for phase in phases for sentence in phase.assumptions))
+    return said + ["A model stands in for an inner cell."] * any(p.modelled for p in phases)
+
+
+def inner_strengths(rve: Rve) -> dict[int, Rve]:
+    """By phase, the inner cells whose own phases are rated. Their stress fields must follow from
+    the stress and the temperature of a point."""
+    laws = homogenizer_of(rve).laws
+    return {
+        number: solid_of(phase.rve)
+        for number, phase in enumerate(rve.phases)
+        if has_strength(phase.rve) and laws[number].linear and laws[number].law is phase.law
+    }
+
+
+def has_strength(rve: Rve | None) -> bool:
+    if rve is None:
+        return False
+    return any(phase.strength for phase in rve.phases) or bool(inner_strengths(rve))
+
+
+def _warn_of_unrated(rve: Rve) -> None:
+    for number, (name, phase) in enumerate(zip(rve.phase_names, rve.phases, strict=True)):
+        if not phase.strength and has_strength(phase.rve) and number not in inner_strengths(rve):
+            warn(
+                f"{source_of(rve)}: the strengths within the phase '{name}' are NOT RATED, since "
+                "its cell is not linear or is averaged over orientations. Give the phase a "
+                "strength of its own."
+            )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feol.backend import materials
+from feol.laws.base import tensor_of
 from feol.laws.linear import Void
 from feol.laws.placed import PlacedLaw
 from feol.mechanics.hypothesis import Hypothesis
@@ -103,8 +104,9 @@ def _conductivity(solver: CellSolver) -> Floats:
     if not best:
         return np.zeros((count, count))
     for placed, points in zip(solver.laws, solver.phase_points, strict=True):
-        values = np.maximum(placed.law.conductivity or [0.0] * 3, INSULATOR * best)
-        tensor = placed.behaviour.axes * values @ placed.behaviour.axes.T
+        own = tensor_of(placed.law, "conductivity")
+        values, axes = np.linalg.eigh(np.zeros((3, 3)) if own is None else own)
+        tensor = axes * np.maximum(values, INSULATOR * best) @ axes.T
         material = materials.linear(tensor, body.hypothesis.kinematics)
         if placed.axes is not None:
             chosen = solver.layout.orientations[body.elements[points]]

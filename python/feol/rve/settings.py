@@ -1,17 +1,19 @@
 """What an RVE deck says besides its mesh."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from feol.backend.solvers import SolverName
 from feol.laws.base import Law
+from feol.laws.derived import CellLaw
 from feol.laws.linear import Void
 from feol.laws.placement import Placement
 from feol.mesh import describe
-from feol.runtime.values import AnyCase, OneOrMore, Positive, Real, Values, Whole
+from feol.runtime.values import AnyCase, BadValue, OneOrMore, Positive, Real, Values, Whole
 
 NO_FRACTION = "a fraction moves the nodes of a mesh, and this cell is an image. Remove it."
+INNER_KEYS = ("rve", "method", "model")
 _Factor = Annotated[Whole, Field(ge=1, le=64)]
 
 
@@ -19,10 +21,31 @@ class Phase(Placement):
     """The law of a region of the cell; with no region, of the whole cell.
 
     With a `fraction`, the mesh's nodes are moved until the phase has that share of the volume.
+
+    An `rve` takes the place of the law. If that cell is not linear, `method` is "fe2" or "reduced",
+    for which `model` may name a model. Without them it is solved wherever the outer cell is, and
+    its model serves the outer cell's model.
     """
 
     law: Law
     fraction: Annotated[Positive, Field(lt=1)] | None = None
+
+    def __init__(self, **values: Any) -> None:
+        inner = {key: values.pop(key) for key in INNER_KEYS if key in values}
+        if isinstance(law := values.get("law"), CellLaw):
+            values["law"] = law.replace(**inner) if inner else law
+        elif inner.get("rve") is not None:
+            if law is not None:
+                raise BadValue("law", "there is both a law and an RVE. Remove one.", "Phase")
+            values["law"] = CellLaw(**inner)
+        elif given := [key for key, value in inner.items() if value is not None]:
+            raise BadValue(given[0], f"{given[0]} belongs to an RVE. Remove it, or give rve.")
+        super().__init__(**values)
+
+    @property
+    def rve(self) -> Any:
+        """The `Rve` that is this phase, or None."""
+        return self.law.rve if isinstance(self.law, CellLaw) else None
 
     @model_validator(mode="after")
     def _check_strength(self) -> Self:

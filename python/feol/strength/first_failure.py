@@ -121,11 +121,15 @@ def failure_envelope(
     return [one for k in range(4) for one in (on_axes[k], *others[k * step : (k + 1) * step])]
 
 
-def rate_field(rve: Rve, stress: Floats, held: Floats | None) -> tuple[Floats, Failure]:
+def rate_field(
+    rve: Rve, stress: Floats, held: Floats | None, temperature: float
+) -> tuple[Floats, Failure]:
     """For a stress field on the cell's mesh, of which a part is `held`: the inverse reserve factor
-    at each of its points, and the failure under a multiple of the rest."""
+    at each of its points, and the failure under a multiple of the rest. The `temperature` goes
+    with the part that is held, if there is one."""
     cell, scaled = CellStrength(rve, solver_of(rve)), stress if held is None else stress - held
-    parts = [cell.sampled(part) for part in (scaled, held) if part is not None]
+    parts = [cell.sampled(scaled, temperature * (held is None))]
+    parts += [] if held is None else [cell.sampled(held, temperature)]
     rating, mean = cell.rate(*parts), rve.weights @ scaled / rve.volume
     found = _entry(1 / rating.value[0] if rating.value[0] else np.inf, rating)
     return cell.values(*parts), _failure(rve, cell, mean[: len(STRAINS[rve.dimension])], found)
@@ -150,13 +154,13 @@ class _Loading:
         reached = self._solver.stiffness @ self._compliance @ direction
         return bool(abs(reached - direction).max() <= 1e-6 * abs(direction).max())
 
-    def _field(self, strain: Floats, state: Floats) -> Floats:
-        return self.cell.sampled(self._solver.last_fields(strain, state).stress)
+    def _field(self, strain: Floats, state: Floats, temperature: float) -> Floats:
+        return self.cell.sampled(self._solver.last_fields(strain, state).stress, temperature)
 
     def _solved(self, strain: Floats, temperature: float = 0.0) -> Floats:
         path = LoadPath.checked(self._rve.dimension, strain, temperature=temperature)
         end = path_end(self._material, path, source_of(self._rve))
-        return self._field(end.strain, end.state)
+        return self._field(end.strain, end.state, temperature)
 
     def _linear(self, directions: Floats) -> list[Arrays]:
         """The fields of the components add up. Those that a direction does not need are dropped,
@@ -178,8 +182,8 @@ class _Loading:
         return found
 
     def _ramp(self, direction: Floats) -> Arrays:
-        def rate(strain: Floats, state: Floats) -> Rating:
-            return on_first(self._ranks, self.cell.rate, self._field(strain, state))
+        def rate(strain: Floats, state: Floats, temperature: float) -> Rating:
+            return on_first(self._ranks, self.cell.rate, self._field(strain, state, temperature))
 
         if not self._carries(direction):
             return _entry(0.0, Rating.unloaded(1))
@@ -195,7 +199,7 @@ def _failure(rve: Rve, cell: CellStrength, direction: Floats, found: Arrays) -> 
     stress = np.where(direction == 0, 0, factor * np.where(direction == 0, 1, direction))
     if not found["value"][0]:
         return Failure(factor, stress)
-    phase, mode = rve.phase_names[found["phase"][0]], Mode(found["mode"][0]).words
+    phase, mode = cell.names[found["phase"][0]], Mode(found["mode"][0]).words
     return Failure(factor, stress, phase, mode, *cell.place(spot))
 
 

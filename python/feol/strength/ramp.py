@@ -32,7 +32,7 @@ class _Turned:
 
 def ramp_to_failure(
     material: NativeMaterial,
-    rate: Callable[[Floats, Floats], Rating],
+    rate: Callable[[Floats, Floats, float], Rating],
     direction: Floats,
     temperature: float,
     guess: float,
@@ -40,21 +40,21 @@ def ramp_to_failure(
     """The factor on the stress `direction` at failure, and the rating there. The strain is driven,
     so that a cell which flows has an answer too. No time passes.
 
-    `rate` takes the strain and the state of the material's last step. `guess` is the strain along
-    the direction at which the cell would fail if it were linear.
+    `rate` takes the strain, the state and the temperature of the material's last step. `guess` is
+    the strain along the direction at which the cell would fail if it were linear.
     """
     turned: Any = _Turned(material, direction)  # which a step takes as a material
     count = len(direction)
     here = PathPoint(np.zeros(count), np.zeros(count), np.zeros(0), material.at_rest(1)[0])
 
-    def rated(point: PathPoint) -> Rating:
-        return rate(turned.basis @ point.strain, point.state)
+    def rated(point: PathPoint, heat: float = temperature) -> Rating:
+        return rate(turned.basis @ point.strain, point.state, heat)
 
     rating, free = Rating.unloaded(1), np.ones(count, bool)
     heats = np.linspace(0, temperature, _COOLING_STEPS + 1) if temperature else np.zeros(1)
     for step in range(len(heats) - 1):
         here = take_step(turned, here, free, np.zeros(count), heats[step : step + 2])
-        if (rating := rated(here)).value[0] >= FAILED:
+        if (rating := rated(here, heats[step + 1])).value[0] >= FAILED:
             return 0.0, rating
     free[0], start = False, here.strain[0]
 

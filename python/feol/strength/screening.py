@@ -4,10 +4,12 @@ Most places in a cell are never the worst. A few of the cells are rated at all p
 others only where those were worst. These candidates grow until a fresh sample finds none missing.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from feol.runtime.arrays import Floats, Ints
-from feol.strength.phases import CellStrength, RatedPhase, Rating
+from feol.strength.rated import RatedPhase, Rating
 
 _VALUES_AT_ONCE = 2**14  # of a component, so that a criterion's arrays stay in the cache
 _FEW = 2**20  # cells × places that are rated in full, in under a tenth of a second
@@ -16,11 +18,15 @@ _NEW = 2e-3  # a place becomes a candidate if it is this much worse than those t
 _ENOUGH = 1e-2  # the sampling ends when no cell of a sample is missed by more
 
 
+class _Cell(Protocol):
+    phases: list[RatedPhase]
+
+
 class Screen:
     """`modes` are sampled stress fields. A cell is given by its coefficients of them."""
 
-    def __init__(self, cell: CellStrength, modes: Floats) -> None:
-        self._phases = [_PhaseScreen(phase, phase.stresses(modes)) for phase in cell.phases]
+    def __init__(self, cell: _Cell, modes: Floats) -> None:
+        self._phases = [PhaseScreen(phase, phase.stresses(modes)) for phase in cell.phases]
 
     def rate(self, loads: Floats, held: Floats | None = None) -> Rating:
         worst = Rating.unloaded(len(loads))
@@ -29,7 +35,7 @@ class Screen:
         return worst
 
 
-class _PhaseScreen:
+class PhaseScreen:
     """A cell's `floor` is what other phases reach in it. A value below it need not be exact."""
 
     def __init__(self, phase: RatedPhase, modes: Floats) -> None:

@@ -14,7 +14,7 @@ from feol.runtime.files import StrPath, prepare_file, write_text
 from feol.runtime.text import read_text
 from feol.runtime.values import Values
 from feol.rve.cell import Rve, changes_of
-from feol.rve.parameters import cell_keys
+from feol.rve.parameters import cell_targets
 from feol.rve.settings import Phase
 
 # The keys that may name a table's file, with the key that holds its rows.
@@ -33,9 +33,12 @@ def write_deck(rve: Rve, path: StrPath) -> None:
     tables: list[Any] = [t for one in groups for t in (one if isinstance(one, list) else [one])]
     if len(tables) != len(rve.phases):
         raise InputError(f"{source} has changed since it was read. Calibrate it again.")
-    keys = cell_keys(rve)
-    for number, key in (keys[name] for name in changes_of(rve)):
+    targets, inner_cells = cell_targets(rve), dict[Rve, list[_Table]]()
+    for number, key, inner in (target for name in changes_of(rve) for target in targets[name]):
         phase, table = rve.phases[number], tables[number]
+        if inner:
+            inner_cells.setdefault(phase.rve, []).append(table)
+            continue
         for place in places_of(phase).get(key) or [("law", key)]:
             _put(table, phase, place)
         if key in ELASTIC_KEYS:
@@ -43,6 +46,14 @@ def write_deck(rve: Rve, path: StrPath) -> None:
     if not source.parent.samefile(path.parent):
         for table in (deck, *tables):
             _move_paths(table, source.parent, path.parent)
+    names: list[str] = []
+    for cell, users in inner_cells.items():  # each gets a deck beside this one
+        name = f"{path.stem}.{Path(cell.source or '').stem}"
+        names.append(name)
+        name += f".{names.count(name)}.toml" if names.count(name) > 1 else ".toml"
+        write_deck(cell, path.with_name(name))
+        for table in users:
+            table[_spelled(table, "rve")] = name
     write_text(path, tomlkit.dumps(deck))
 
 
@@ -83,7 +94,7 @@ def _move_paths(table: _Table, old: Path, new: Path, inner: bool = False) -> Non
         if isinstance(value, MutableMapping) and given.strip().lower() != "phase":
             _move_paths(value, old, new, inner=True)
         elif isinstance(value, str) and (
-            given.strip().lower() in ("mesh", "image", *_TABLES)
+            given.strip().lower() in ("mesh", "image", "rve", "model", *_TABLES)
             or (inner and value.lower().endswith(SUFFIXES))
         ):
             text = value if (old / value).exists() else value.strip().replace("\\", "/")

@@ -85,8 +85,9 @@ class ReducedCell(
             return [placed.law for placed in self.solver.laws]
         if any(self._built_in[phase] is None for phase in np.unique(self.operators.phases)):
             raise InputError(
-                "This model's cell has a law written in JAX, which a model file cannot hold. Load "
-                "it in Python with load_model(path, rve), or use built-in laws."
+                "This model's cell has a law written in JAX, an inner cell or an average over "
+                "orientations, which a model file cannot hold. Load it in Python with "
+                "load_model(path, rve), or use built-in laws."
             )
         return self._built_in
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from feol.laws.base import behaviour_of, form_of
 from feol.mechanics.formulation import BENDING
@@ -69,8 +70,8 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
         for k, strength in enumerate(owner.strength for owner in owners):
             if strength is not None:
                 facts[f"strength {number} {k} {strength.model_dump_json(exclude_none=True)}"] = ()
-    for number, fingerprint in _fingerprints(engine).items():
-        facts[f"model {number}"] = fingerprint.points
+    for name, fingerprint in _fingerprints(engine).items():
+        facts[f"model {name}"] = fingerprint.points
     return facts
 
 
@@ -85,11 +86,13 @@ def law_programs(engine: Engine) -> list[str]:
     return [behaviour_of(law).source for law in laws if law and behaviour_of(law).source]
 
 
-def _fingerprints(engine: Engine) -> dict[int, Fingerprint]:
-    found: dict[int, Fingerprint] = {}
+def _fingerprints(engine: Engine) -> dict[int | str, Fingerprint]:
+    found: dict[int | str, Fingerprint] = {}
     for number, region in enumerate(engine.regions):
         if region.source.has_history and isinstance(region.model, HasStates):
             found[number] = region.model.fingerprint()
+        inner = (model for one in region.source.behaviours for model in one.models(MPI.COMM_SELF))
+        found |= {f"{number}.{k}": model.fingerprint() for k, model in enumerate(inner)}
     return found
 
 

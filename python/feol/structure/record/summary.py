@@ -9,6 +9,7 @@ from feol.mechanics.formulation import Formulation
 from feol.results.result import Fields, Result
 from feol.runtime.clock import Clock
 from feol.rve.cell import changes_of, law_digests
+from feol.structure.record.coverage import coverage
 from feol.structure.record.journal import Journal
 from feol.structure.record.passes import Pass
 from feol.structure.record.statement import Statement
@@ -65,6 +66,7 @@ def _outcome(
     summary["largest_strain"] = record.magnitudes.strain
     summary["force_scale"] = record.magnitudes.force
     summary |= statement.keys
+    summary |= coverage(engine, statement)
     summary |= record.mesh_error.summary()
     if engine.approximate:
         summary["tolerance"] = engine.case.tolerance

@@ -82,6 +82,8 @@ class Layout:
         """Collective."""
         case = self._case
         for source in self.sources:
+            for behaviour in source.behaviours:
+                behaviour.models(comm)
             if source.approximate or (source.rve is not None and case.start == "equino"):
                 source.find_model(comm)
         if any(source.rve is not source.material.rve for source in self.sources):

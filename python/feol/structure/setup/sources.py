@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feol.laws.base import behaviour_of
+from feol.laws.base import Behaviour, behaviour_of
 from feol.models.kinds import KINDS, METHODS
 from feol.models.model import Model
 from feol.models.stand_in import StandIn, stand_in
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm, together
-from feol.rve.cell import Rve, solver_of
+from feol.rve.cell import Rve, solver_for_models, solver_of
 from feol.rve.solver import CellSolver
 from feol.server import fit_to_cell, load_model
 from feol.strength.phases import has_strength
@@ -50,7 +50,16 @@ class Source:
             solver.layout.require_expansion()
         method = material.method or default_method(rve, heated)
         check_method(rve, method, heated)
+        solver = solver if method == "fe2" else solver_for_models(rve)
         return cls(material, heated, method, rve, solver)
+
+    @property
+    def behaviours(self) -> list[Behaviour]:
+        """Of its law, or of its cell's phases."""
+        if self.material.law is not None:
+            return [behaviour_of(self.material.law)]
+        cells = [self.solver, self.model.solver if self.model and self.approximate else None]
+        return list(dict.fromkeys(law.behaviour for cell in cells if cell for law in cell.laws))
 
     @property
     def approximate(self) -> bool:

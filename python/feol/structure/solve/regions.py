@@ -8,6 +8,7 @@ from feol.backend import materials
 from feol.backend.body import Body
 from feol.backend.description import Outputs
 from feol.backend.materials import NativeMaterial
+from feol.laws.base import Hyperelastic
 from feol.laws.orientation import Orientations
 from feol.laws.placed import PlacedLaw
 from feol.models.stand_in import BoundsItsError, StandIn, StartsSolves
@@ -105,6 +106,8 @@ class MaterialRegion:
             return "a material has history, for which none exists"
         if self.approximate and self.model is not None:
             return self.model.no_bound
+        if not all(isinstance(one, Hyperelastic) for one in self.source.behaviours):
+            return "a cell within a cell, or an average over orientations, is not linear"
         laws = self.solver.laws if self.solver else [self.law]
         convex = all(law.behaviour.convex for law in laws if law is not None)
         return None if convex else "a law is not declared convex"

@@ -97,9 +97,8 @@ class Margin:
         found |= {"reserve_factor": 1 / best, "mode": Mode(int(row[MODE])).words} | place
         found |= {"material": number + 1, "time": float(self._times[int(row[STEP])])}
         if row[PHASE] >= 0:
-            cell, rve = self._rater.cells[number].cell, engine.regions[number].rve
-            assert rve is not None
-            found["phase"] = rve.phase_names[int(row[PHASE])]
+            cell = self._rater.cells[number].cell
+            found["phase"] = cell.names[int(row[PHASE])]
             position, at_corner = cell.place(int(row[SPOT]))
             found |= {"position_in_cell": position.tolist(), "at_corner": at_corner}
         return found

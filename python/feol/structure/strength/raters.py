@@ -59,7 +59,10 @@ class CellRater:
     @functools.cached_property
     def unit_fields(self) -> Floats:
         """The sampled stresses of the cell at rest, for each mean strain and for one degree."""
-        return self.cell.sampled(Parts(self.solver).unit_stresses())
+        return self._ending_in_a_degree(Parts(self.solver).unit_stresses())
+
+    def _ending_in_a_degree(self, fields: Floats) -> Floats:
+        return self.cell.sampled(fields, np.arange(len(fields)) == len(fields) - 1)
 
     @functools.cached_property
     def _linear(self) -> Screen:
@@ -97,17 +100,19 @@ class CellRater:
             assert model is not None
             if isinstance(model, HasStressModes):
                 given = model.stress_coefficients(strain[some], states, temperature[some])
-                put(some, self._screen_of(model).rate(given))
+                put(some, self._screen_of(model).rate(np.c_[given, temperature[some]]))
                 continue
             for point in some:
-                put(point, self.cell.rate(self.cell.sampled(model.fields_at(strain[point]).stress)))
+                field = model.fields_at(strain[point]).stress
+                put(point, self.cell.rate(self.cell.sampled(field, temperature[point])))
         for place, field in region.solved_stresses(strain, temperature):
-            put(place, self.cell.rate(self.cell.sampled(field)))
+            put(place, self.cell.rate(self.cell.sampled(field, temperature[place])))
         return found
 
     def _screen_of(self, model: HasStressModes) -> Screen:
         if self._of_model is None or self._of_model[0] is not model:
-            self._of_model = model, Screen(self.cell, self.cell.sampled(model.stress_modes))
+            modes = np.pad(model.stress_modes, ((0, 1), (0, 0), (0, 0)))
+            self._of_model = model, Screen(self.cell, self._ending_in_a_degree(modes))
         return self._of_model[1]
 
 

@@ -115,11 +115,13 @@ class TrueSolves:
             solver.hypothesis.dimension, job.rows[:, :-1], None, times, job.rows[:, -1]
         )
         with contextlib.suppress(NotConverged):
-            for _ in follow(solver.material(_TOLERANCE), path):
+            for _, heat in zip(
+                follow(solver.material(_TOLERANCE), path), job.rows[:, -1], strict=True
+            ):
                 field, rating = solver.body.point_state()[1], Rating.unloaded(1)
                 if cell is not None and job.parts:
                     rating = cell.cell.rate(*np.tensordot(job.parts, cell.unit_fields, 1))
                 elif cell is not None:
-                    rating = cell.cell.rate(cell.cell.sampled(field))
+                    rating = cell.cell.rate(cell.cell.sampled(field, heat))
                 entries.append({**rating._asdict(), "peaks": solver.peak_stress(field)})
         return {name: np.array([entry[name] for entry in entries]) for name in entries[0]}
