@@ -25,6 +25,7 @@ nav:
       - images.md
       - couplings.md
       - strength.md
+      - buckling.md
       - parameters.md
       - calibration.md
       - sweeps.md

@@ -9,6 +9,7 @@ module feol_api_structures
    implicit none(type, external)
    private
    public :: new_structure, structure_control, structure_settle, structure_advance
+   public :: structure_rest, structure_respond, structure_moduli
    public :: structure_progress, structure_residuals
    public :: structure_get_trend, structure_get_rates, structure_set_trend
 
@@ -76,6 +77,48 @@ contains
       end associate
       status = status_of(error)
    end subroutine structure_advance
+
+   subroutine structure_rest(handle, time, temperature, status)
+      integer, intent(in) :: handle
+      real(real64), intent(in) :: time, temperature(:)
+      integer, intent(out) :: status
+      type(structure), pointer :: it
+      type(error_type), allocatable :: error
+
+      it => structure_at(handle)
+      call it%rest(time, temperature, error)
+      status = status_of(error)
+   end subroutine structure_rest
+
+   !> The arguments are those of `structure%respond`.
+   subroutine structure_respond(handle, u, force, stress, status)
+      integer, intent(in) :: handle
+      real(real64), intent(inout) :: u(:), force(:), stress(:, :)
+      integer, intent(out) :: status
+      type(structure), pointer :: it
+      type(error_type), allocatable :: error
+      real(real64), allocatable :: own_u(:), own_force(:)
+
+      it => structure_at(handle)
+      associate (nodal => it%system%equations%nodal)
+         own_u = u(nodal%places)
+         own_force = force(nodal%places)
+         call it%respond(own_u, own_force, stress, error)
+         u = nodal%gathered(own_u)
+         force = nodal%gathered(own_force)
+      end associate
+      status = status_of(error)
+   end subroutine structure_respond
+
+   !> At each of this rank's points, the larger of the present stiffnesses along x and along y.
+   subroutine structure_moduli(handle, moduli)
+      integer, intent(in) :: handle
+      real(real64), intent(inout) :: moduli(:)
+      type(structure), pointer :: it
+
+      it => structure_at(handle)
+      moduli = max(it%tangent(1, 1, :), it%tangent(2, 2, :))
+   end subroutine structure_moduli
 
    !> `step` is the next one to try, and `residual_count` belongs to the last Newton solve.
    subroutine structure_progress(handle, time, step, cuts, residual_count)

@@ -10,6 +10,7 @@ module feol_fe_block
       integer :: modes = 0  !< The last so many of an element's nodes hold incompatible modes.
       integer, allocatable :: before(:)  !< per element, the rank's points before its own
       integer, allocatable :: nodes(:, :)  !< (nn, ne): any nodes of the table of unknowns
+      real(dp), allocatable :: shapes(:, :)  !< (the kind's nodes, nq)
       real(dp), allocatable :: gradients(:, :, :, :)  !< (dim, nn, nq, ne)
       real(dp), allocatable :: weights(:, :)  !< (nq, ne)
       !> Per element, 0 if it is standard, or else its place in `volume_modes`.

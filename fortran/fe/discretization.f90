@@ -128,6 +128,7 @@ contains
       block%nn = own + block%modes
       block%nq = size(source%reference%rule%weights)
       block%ne = size(kept)
+      block%shapes = source%reference%shapes
       ! Only quad8, quad9 and hex20 have enough unknowns to carry a linear pressure.
       pressures = merge(dim + 1, 1, own >= merge(8, 20, dim == 2))
       allocate (block%nodes(block%nn, block%ne))

@@ -26,7 +26,7 @@ module feol_linear_factorized
       integer :: factorizations = 0, substitutions = 0
       real(dp) :: factorization_seconds = 0, substitution_seconds = 0
       type(stiffness_matrix), private :: matrix
-      type(elimination_order), private :: order
+      type(elimination_order) :: order
       type(direct_solver), private :: factors
       logical, private :: usable = .false.  !< There is a factorization.
       logical, private :: current = .false.  !< It belongs to the present tangents.

@@ -5,6 +5,7 @@
 !> the true unknowns. So a body without ties pays nothing for them.
 module feol_linear_matrix
    use feol_fe_discretization, only: discretization
+   use feol_fe_modal, only: assemble_geometric, assemble_mass
    use feol_kinds, only: dp
    use feol_linear_numbering, only: numbering
    use feol_linear_pattern, only: build_pattern
@@ -30,6 +31,8 @@ module feol_linear_matrix
    contains
       procedure :: setup
       procedure :: assemble
+      procedure :: mass
+      procedure :: geometric
    end type stiffness_matrix
 
 contains
@@ -91,11 +94,44 @@ contains
       type(numbering), intent(in) :: equations
       real(dp), contiguous, intent(in) :: tangent(:, :, :)
       real(dp), contiguous, intent(out) :: values(0:)
+
+      call grid%assemble(tangent, self%symmetric, self%slots, values)
+      call constrain(self, equations, values)
+   end subroutine assemble
+
+   !> The same for the mass matrix.
+   subroutine mass(self, grid, equations, inertia, values)
+      class(stiffness_matrix), intent(in) :: self
+      type(discretization), intent(in) :: grid
+      type(numbering), intent(in) :: equations
+      real(dp), contiguous, intent(in) :: inertia(:, :)
+      real(dp), contiguous, intent(out) :: values(0:)
+
+      call assemble_mass(grid, inertia, self%slots, values)
+      call constrain(self, equations, values)
+   end subroutine mass
+
+   !> The same for the geometric stiffness of a stress.
+   subroutine geometric(self, grid, equations, stress, values)
+      class(stiffness_matrix), intent(in) :: self
+      type(discretization), intent(in) :: grid
+      type(numbering), intent(in) :: equations
+      real(dp), contiguous, intent(in) :: stress(:, :)
+      real(dp), contiguous, intent(out) :: values(0:)
+
+      call assemble_geometric(grid, stress, self%slots, values)
+      call constrain(self, equations, values)
+   end subroutine geometric
+
+   !> Spread the assembled entries of blended rows over the true unknowns.
+   subroutine constrain(self, equations, values)
+      type(stiffness_matrix), intent(in) :: self
+      type(numbering), intent(in) :: equations
+      real(dp), contiguous, intent(inout) :: values(0:)
       real(dp), allocatable :: row(:)
       integer, allocatable :: reached(:), mark(:)
       integer :: i, k, count
 
-      call grid%assemble(tangent, self%symmetric, self%slots, values)
       if (self%room == self%plain) return
       allocate (row(size(self%coupled%starts)), reached(size(self%coupled%starts)))
       allocate (mark(size(row)), source=0)
@@ -105,7 +141,7 @@ contains
             values(self%plain + k) = row(self%spread%columns(k))
          end do
       end do
-   end subroutine assemble
+   end subroutine constrain
 
    !> The pattern of the spread triplets: one pass counts them, and the second lists them.
    subroutine find_spread(self, equations)

@@ -53,12 +53,13 @@ contains
 
    !> The unknowns are eliminated in the order of their numbers. A `symmetric` matrix is given by
    !> its upper triangle, and factorized without pivoting. `values` gets `room` places.
-   subroutine analyse(self, comm, n, rows, columns, room, symmetric, error)
+   subroutine analyse(self, comm, n, rows, columns, room, symmetric, error, indefinite)
       class(factorization), intent(inout) :: self
       type(MPI_Comm), intent(in) :: comm
       integer, intent(in) :: n, rows(:), columns(:), room
       logical, intent(in) :: symmetric
       type(error_type), allocatable, intent(out) :: error
+      logical, intent(in), optional :: indefinite  !< Every negative pivot must be counted.
       integer :: i, ranks
 
       self%comm = comm
@@ -78,6 +79,9 @@ contains
          id%icntl(1:4) = 0  ! silent
          id%icntl(7) = 1  ! our own ordering: Debian's MUMPS is built without METIS
          id%icntl(8) = 0  ! no scaling: without pivoting it changes nothing
+         if (present(indefinite)) then  ! ScaLAPACK would refuse them in the last front.
+            if (indefinite) id%icntl(13) = 1
+         end if
          id%icntl(18) = merge(3, 0, ranks > 1)  ! distributing entries takes time even on one rank
          id%n = n
          id%nnz_loc = size(rows)

@@ -10,6 +10,7 @@ module feol_linear_system
    use feol_fe_discretization, only: discretization
    use feol_fe_mesh, only: mesh
    use feol_kinds, only: dp
+   use feol_linear_elimination, only: elimination_order
    use feol_linear_factorized, only: factorized_solver
    use feol_linear_iterative, only: iterative_solver
    use feol_linear_numbering, only: numbering
@@ -53,6 +54,7 @@ module feol_linear_system
       procedure :: condition_number
       procedure :: solve
       procedure :: count_negative_pivots
+      procedure :: elimination
       procedure :: is_symmetric
       procedure :: method_name
       procedure :: effort
@@ -189,6 +191,13 @@ contains
       if (.not. allocated(error)) call self%factors%factorize(grid, self%equations, tangent, error)
       count = self%factors%negative_pivots()
    end subroutine count_negative_pivots
+
+   !> That of the direct solver, which must be in use.
+   pure type(elimination_order) function elimination(self)
+      class(linear_system), intent(in) :: self
+
+      elimination = self%factors%order
+   end function elimination
 
    pure logical function is_symmetric(self)
       class(linear_system), intent(in) :: self

@@ -24,6 +24,8 @@ module feol_solver_structure
    contains
       procedure :: settle
       procedure :: advance
+      procedure :: rest
+      procedure :: respond
       procedure :: set_temperature
    end type structure
 
@@ -186,6 +188,49 @@ contains
          reaction_change = tangent_force(self, change) - (end_force - start_force)
       end subroutine predict
    end subroutine advance
+
+   !> Stand at `time` with no displacement and no force, and evaluate the materials there. Nothing
+   !> is solved, so the structure need not be held.
+   subroutine rest(self, time, temperature, error)
+      class(structure), intent(inout) :: self
+      real(dp), intent(in) :: time, temperature(:)
+      type(error_type), allocatable, intent(out) :: error
+
+      self%time = time
+      self%time_step = 0
+      self%u(:) = 0
+      self%external_force(:) = 0
+      self%residuals = [0.0_dp]
+      call self%set_temperature(temperature)
+      call revert(self)
+      call self%system%outdate(entirely=.true.)
+      call self%evaluate(error)
+   end subroutine rest
+
+   !> The linear response from rest, which the structure does not leave.
+   subroutine respond(self, u, force, stress, error)
+      class(structure), intent(inout) :: self
+      real(dp), intent(inout) :: u(:)  !< the prescribed displacements on entry, and all on exit
+      real(dp), intent(inout) :: force(:)  !< the external on entry, the internal less that on exit
+      real(dp), contiguous, intent(inout) :: stress(:, :)  !< on entry, that at zero strain
+      type(error_type), allocatable, intent(out) :: error
+      real(dp), allocatable :: internal(:), change(:), strain(:, :)
+      integer :: p, n
+
+      allocate (internal(size(u)))
+      allocate (strain, mold=self%strain)
+      call self%grid%force_of(stress, internal)
+      call self%system%equations%nodal%add_up(internal)
+      call follow_tangent(self, u, force - internal, change, error)
+      if (allocated(error)) return
+      u = change
+      force = internal + tangent_force(self, change) - force
+      call self%grid%strain_of(change, strain)
+      n = size(strain, 1)
+      do p = 1, size(strain, 2)
+         stress(:n, p) = stress(:n, p) + matmul(self%tangent(:, :, p), strain(:, p))
+      end do
+   end subroutine respond
 
    !> The change of u over the rest of the ramp, by the tangent of the present state.
    subroutine follow_tangent(self, end_u, end_force, change, error)

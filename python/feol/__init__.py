@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from feol.rve.solver import MicroFields
     from feol.server import load_model
     from feol.strength.first_failure import Failure, failure_envelope, first_failure
-    from feol.structure.case import Case, Material, Output, Steps
+    from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps
     from feol.structure.loads import BodyForce, Displacement, Force, Pressure, Temperature, Traction
     from feol.structure.solver import Structure, run
     from feol.study.calibrate import calibrate
@@ -93,7 +93,7 @@ _HOMES = {
         "Temperature",
         "Traction",
     ),
-    "structure.case": ("Case", "Material", "Output", "Steps"),
+    "structure.case": ("Buckling", "Case", "Frequencies", "Material", "Output", "Steps"),
     "structure.solver": ("Structure", "run"),
     "study.parameters": ("parameters_of", "with_parameters"),
     "study.calibrate": ("calibrate",),
@@ -117,6 +117,7 @@ _HOMES = {
 __all__ = [
     "AnisotropicElastic",
     "BodyForce",
+    "Buckling",
     "Calibration",
     "Case",
     "Coupling",
@@ -125,6 +126,7 @@ __all__ = [
     "Failure",
     "FeolError",
     "Force",
+    "Frequencies",
     "HistoryLaw",
     "Image",
     "InputError",

@@ -47,12 +47,13 @@ class Body:
         solver: SolverChoice = DIRECT,
         symmetric: bool = True,
         scattered: bool = False,
+        free: bool = False,
     ) -> None:
         """Set up the new RVE or structure with this handle. Collective.
 
         `constraints` and `fixed` run through the grid's outer unknowns. `symmetric` says that
         the tangents of all its materials will be symmetric. With `scattered`, neighbouring elements
-        go to different ranks.
+        go to different ranks. A `free` body can move rigidly, and is never solved.
         """
         self.handle, self.mesh, self.hypothesis = handle, grid.mesh, grid.hypothesis
         self.unknowns, self._outer = grid.all_unknowns, grid.outer_unknowns
@@ -60,8 +61,8 @@ class Body:
         fixed = np.reshape(fixed, self._outer.shape) | self._outer.unused
         self.batches: list[tuple[NativeMaterial, Ints]] = []
         self._comm = comm
-        free = int(np.size(fixed) - np.count_nonzero(fixed)) - len(constraints.dependent)
-        self._solver = LinearSolver(solver, free, self.mesh.dimension, symmetric, comm)
+        count = int(np.size(fixed) - np.count_nonzero(fixed)) - len(constraints.dependent)
+        self._solver = LinearSolver(solver, count, self.mesh.dimension, symmetric, comm)
         self._alone = weakref.finalize(self, _release, handle)
         self._alone.atexit = False
         if comm.size > 1:  # releasing is collective, which a garbage collector is not
@@ -78,7 +79,7 @@ class Body:
         elements, self.weights = np.zeros(points, np.int32), np.zeros(points)
         _bodies.body_points(handle, elements, self.weights)
         self.elements: Ints = elements.astype(np.int64) - 1
-        if grid.may_hourglass:
+        if grid.may_hourglass and not free:
             check(_bodies.body_check_hourglass(handle), self.mesh)
 
     def padded(self, field: np.ndarray) -> np.ndarray:

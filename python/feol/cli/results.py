@@ -54,12 +54,15 @@ def compare(reference: Path, prediction: Path, picture: Path | None, as_json: bo
     help="Such as von_mises, stress_xx or displacement_y. Repeat it for several.",
 )
 @click.option("--scale", type=click.FloatRange(0, 1e12), help="Magnify the deformation by this.")
+@click.option("--modes", is_flag=True, help="Draw the lowest modes instead, as modes.png.")
 @click.option("--out", type=PATH, metavar="FILE.png", help="[default: RESULTS/result.png]")
-def plot(folder: Path, fields: tuple[str, ...], scale: float | None, out: Path | None) -> None:
+def plot(
+    folder: Path, fields: tuple[str, ...], scale: float | None, modes: bool, out: Path | None
+) -> None:
     """Draw fields on the deformed mesh, the load-displacement curve and the step sizes."""
     result = feol.read_result(folder)
-    path = out or Path(result.mesh.source, "result.png")
-    on_first_rank(lambda: feol.plot(result, path, fields=fields or None, scale=scale))
+    path = out or Path(result.mesh.source, "modes.png" if modes else "result.png")
+    on_first_rank(lambda: feol.plot(result, path, fields=fields or None, scale=scale, modes=modes))
     print_rows({"Picture": str(path)})
 
 

@@ -87,6 +87,7 @@ def run(
 
         on_first_rank(lambda: plot(result, out / "result.png"))
         rows["Picture"] = str(out / "result.png")
+    rows |= _modes(result, out, picture)
     if "strength" in result.summary:
         from feol.results.strength_report import margin_line
 
@@ -146,6 +147,19 @@ def _report(result: "Result") -> dict[str, str]:
         f"{name} {duration(value)}" for name, value in seconds.items() if name != "total"
     )
     return rows | {"Time": f"{duration(seconds['total'])} ({phases})"}
+
+
+def _modes(result: "Result", out: Path, picture: bool) -> dict[str, str]:
+    import feol
+    from feol.results.modes import mode_rows, mode_titles
+
+    rows = {}
+    if mode_titles(result.summary):
+        rows["Shapes"] = str(out / result.summary["modes"]["file"])
+        if picture:
+            on_first_rank(lambda: feol.plot(result, out / "modes.png", modes=True))
+            rows["Shapes"] += f" and {out / 'modes.png'}"
+    return rows | mode_rows(result.summary)
 
 
 def _couplings(result: "Result") -> dict[str, str]:

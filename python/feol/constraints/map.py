@@ -33,6 +33,7 @@ class ConstraintMap:
     weights: Floats
     notices: tuple[str, ...] = ()
     check_prescribed: Callable[[Floats], None] = field(default=_accept, repr=False)
+    free: bool = False  # some motion strains no element, and no support holds it
 
     @classmethod
     def none(cls, size: int) -> "ConstraintMap":

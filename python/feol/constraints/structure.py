@@ -38,9 +38,10 @@ def structure_constraints(
     fixed: Bools,
     coincident: str | None,
     further: Further,
+    may_be_free: bool = False,
 ) -> ConstraintMap:
     """`owners` is each element's material, and `fixed` is (all nodes, dimension). A structure that
-    can move freely is refused."""
+    can move freely is refused, unless it `may_be_free`."""
     joints = Joints(mesh, owners, [*mesh.mechanics.ties, *_surfaces(mesh, ties)], coincident)
     n, own, held = mesh.dimension, np.arange(fixed.size), fixed.ravel()
     # Nodes that are one follow a held one, if there is any. All held ones keep their reactions.
@@ -52,7 +53,7 @@ def structure_constraints(
     conditions = [Condition({k: 1.0, int(master[k]): -1.0}, 1e-9, place) for k in twice]
     base = ConstraintMap.following(np.where(held, own, master))
     constraints, more = eliminate(base, held, (*_rows(joints, fixed), *further.equations))
-    _check_motions(joints, constraints, fixed, further.noun)
+    free = _check_motions(joints, constraints, fixed, further.noun, may_be_free)
     notices = list(joints.notices)
     if spare := mesh.mechanics.reference_nodes:
         notices.append(
@@ -61,7 +62,7 @@ def structure_constraints(
             "deck, which can hold or load a node that follows it."
         )
     check = _Agreement(conditions + more, further.describe)
-    return replace(constraints, notices=tuple(notices), check_prescribed=check)
+    return replace(constraints, notices=tuple(notices), check_prescribed=check, free=free)
 
 
 def _surfaces(mesh: Mesh, ties: Sequence[Tie]) -> Iterator[SurfaceTie]:
@@ -107,12 +108,15 @@ def _turning(mesh: Mesh, rows: Rows, axis: int) -> Rows:
     )
 
 
-def _check_motions(joints: Joints, constraints: ConstraintMap, fixed: Bools, noun: str) -> None:
+def _check_motions(
+    joints: Joints, constraints: ConstraintMap, fixed: Bools, noun: str, allowed: bool
+) -> bool:
+    """Whether there is a free motion, if one is `allowed`."""
     mesh = joints.mesh
     further = len(fixed) > len(mesh.points)
     linkage = Linkage(joints, constraints, mesh.dimension)
-    if (motion := linkage.free_motion(fixed.ravel())) is None:
-        return
+    if (motion := linkage.free_motion(fixed.ravel())) is None or allowed:
+        return motion is not None
     if not (mesh.mechanics.equations or further):  # which hold a body in other ways than `fixed`
         check_supports(mesh, linkage.bodies(), fixed)
     if hinge := linkage.hinge(motion):

@@ -32,7 +32,7 @@ from feol.runtime.values import BadValue, Values, nearest, within
 from feol.rve.cell import Rve
 from feol.rve.settings import INNER_KEYS, CellSettings, Phase, Training
 from feol.rve.voxels.phases import check_region
-from feol.structure.case import Case, Material, Output, Steps
+from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps
 from feol.structure.loads import LOADS, Displacement, Force, Load, amplitude_of
 from feol.structure.setup.targets import check_name, coupling_named, naming
 
@@ -41,6 +41,12 @@ _CASE_KEYS = (
     *("plane", "thickness", "coincident", "duration"),
     *("tolerance", "repair", "certify", "start", "linear_solver"),
 )
+_CASE_TABLES: dict[str, type[Values]] = {
+    "steps": Steps,
+    "output": Output,
+    "buckling": Buckling,
+    "frequencies": Frequencies,
+}
 _IMAGE_KEYS = ("image", *ImageOptions.model_fields)
 _SETTINGS = (*_CASE_KEYS, *_IMAGE_KEYS, *CellSettings.model_fields)
 _HARDENING = (
@@ -89,10 +95,11 @@ def read_case(
     deck = read_deck(Path(path))
     if "phase" in deck.values and "material" not in deck.values:
         raise InputError(f"{path}: this is an RVE deck. Give a case deck, which has [[material]].")
-    deck.allow(("mesh", "material", *LOADS, "tie", "coupling", "steps", "output", *_CASE_KEYS))
+    deck.allow(("mesh", "material", *LOADS, "tie", "coupling", *_CASE_TABLES, *_CASE_KEYS))
     settings: dict[str, Values] = {}
-    for name, kind in (("steps", Steps), ("output", Output)):
-        settings[name] = _build(deck.take_table(name), kind)
+    for name, kind in _CASE_TABLES.items():
+        if name in deck.values:
+            settings[name] = _build(deck.take_table(name), kind)
     loads = [(t, _build(t, kind)) for name, kind in LOADS.items() for t in deck.take_tables(name)]
     ties = [(table, _build(table, Tie)) for table in deck.take_tables("tie")]
     couplings = [(table, _build(table, Coupling)) for table in deck.take_tables("coupling")]

@@ -29,7 +29,9 @@ from feol.runtime.text import read_text
 RESULT_FILE = Archive("result", 2, "Run the case again.")
 _INDEXES = ("result.pvd", "history.csv", "summary.json")
 # Not the models of repairs: a deck may have come to name one.
-_NUMBERED = re.compile(r"run(\d+)_(?:(step_\d+)(?:_\d+)?\.p?vtu|(?:state|points_\d+)\.npz)")
+_NUMBERED = re.compile(
+    r"run(\d+)_(?:(step_\d+)(?:_\d+)?\.p?vtu|modes\.vtu|(?:state|points_\d+)\.npz)"
+)
 
 
 class Folder:

@@ -18,6 +18,8 @@ from feol.results.coupling_plot import draw_couplings
 from feol.results.drawing import draw, mark
 from feol.results.image_plot import figure_with_image
 from feol.results.localize import Localization
+from feol.results.mode_plot import draw_mode, modes_figure
+from feol.results.modes import mode_titles
 from feol.results.result import Fields, Result, percent, separated
 from feol.results.strength_report import failure_line
 from feol.runtime.arrays import Floats
@@ -40,11 +42,17 @@ def plot(
     *,
     fields: Sequence[str] | None = None,
     scale: float | None = None,
+    modes: bool = False,
 ) -> None:
     """Draw fields on the deformed mesh, the load-displacement curve and the step sizes.
 
-    `scale` magnifies the deformation; by default it is shown at no less than 4% of the size.
+    `scale` magnifies the deformation; by default it is shown at no less than 4% of the size. With
+    `modes`, the picture has the shapes of the lowest modes instead, as it has without any load.
     """
+    shapes = mode_titles(result.summary)
+    if modes or (shapes and not fields and not result.nodes["stress"].any()):
+        save_figure(modes_figure(result), path)
+        return
     mesh, nodes = separated(result)
     nodal = _scalars(nodes)
     elements = dict(result.elements)
@@ -63,6 +71,9 @@ def plot(
     figure = Figure(figsize=(4.2 * (len(fields) + 1), 4.8), layout="constrained")
     grid = figure.add_gridspec(2, len(fields) + 1)
     for k, name in enumerate(fields):
+        if name in shapes:
+            draw_mode(figure.add_subplot(grid[:, k]), result, name)
+            continue
         values, title = nodal[name] if name in nodal else elements[name], name
         if name in _IN_PERCENT:
             values, title = 100 * values, _IN_PERCENT[name]
@@ -215,6 +226,9 @@ def _load_curve(axes: Any, history: Fields) -> None:
         for name, force in history.items()
         if name.startswith(("reaction_", "force_"))
     ]
+    if not pairs:  # a free body
+        axes.set_axis_off()
+        return
     moved, force, name = max(
         pairs, key=lambda pair: (abs(pair[0] * pair[1]).max(), abs(pair[1]).max())
     )

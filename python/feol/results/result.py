@@ -78,6 +78,16 @@ class Result:
         return factor
 
     @property
+    def buckling_factors(self) -> Floats:
+        """The least positive first. Their shapes are the `nodes` buckling_mode_1, and so on."""
+        return np.array(self.summary.get("buckling_factors", ()), float)
+
+    @property
+    def frequencies(self) -> Floats:
+        """In cycles per time, rising. Their shapes are the `nodes` vibration_mode_1, and so on."""
+        return np.array(self.summary.get("frequencies", ()), float)
+
+    @property
     def displacement(self) -> Floats:
         return self.nodes["displacement"]
 

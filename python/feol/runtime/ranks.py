@@ -4,7 +4,7 @@ import contextlib
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from mpi4py import MPI
 from mpi4py.util import pkl5
@@ -12,6 +12,7 @@ from mpi4py.util import pkl5
 from feol.runtime.errors import FeolError, SolveError
 
 Comm = MPI.Intracomm
+_S = TypeVar("_S")
 _T = TypeVar("_T")
 log = logging.getLogger("feol")
 _keeping: list[list[str]] = []  # by open block of `kept_notices`
@@ -149,6 +150,37 @@ def on_first(comm: Comm, work: Callable[..., _T], *arguments: Any) -> _T:
         if comm.rank == 0:
             result = work(*arguments)
     return comm.bcast(result)
+
+
+def led_by_first(comm: Comm, shared: _S, work: Callable[[_S], _T]) -> _T:
+    """As `on_first`, for work that calls collective methods of an object that all ranks have. The
+    others make each call with it, so a library may drive the loop."""
+    if comm.size == 1:
+        return work(shared)
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            try:
+                result = work(cast(_S, _Leader(comm, shared)))
+            finally:
+                comm.bcast(None)
+        while comm.rank != 0 and (call := comm.bcast(None)) is not None:
+            with contextlib.suppress(FeolError):  # the first rank has it too, and decides
+                getattr(shared, call[0])(*call[1])
+    return comm.bcast(result)
+
+
+class _Leader:
+    def __init__(self, comm: Comm, shared: object) -> None:
+        self._comm, self._shared = comm, shared
+
+    def __getattr__(self, name: str) -> Any:
+        def announced(*arguments: Any) -> Any:
+            self._comm.bcast((name, arguments))
+            return found(*arguments)
+
+        found = getattr(self._shared, name)
+        return announced if callable(found) else found
 
 
 class Alarm:

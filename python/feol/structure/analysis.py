@@ -1,10 +1,12 @@
 """One solve of a structure: the loop over passes, and within each the loop over load steps."""
 
 from feol.backend.native import NotConverged
+from feol.results.modes import Modes
 from feol.results.result import Result
 from feol.runtime.clock import Clock
 from feol.runtime.errors import SolveError
 from feol.structure.control.protocol import ErrorControl, Next
+from feol.structure.modes.analysis import find_modes
 from feol.structure.record.checkpoint import remove_checkpoints
 from feol.structure.record.journal import Journal
 from feol.structure.record.notices import failure_message, warn_of_large_strains
@@ -30,8 +32,12 @@ class Analysis:
         self._engine, self._loading, self._control = engine, loading, control
         self._journal, self._clock = journal, clock
         self._rater = Rater(engine, loading)
+        self._modes: Modes | None = None
 
     def run(self, restart: bool) -> Result:
+        if self._engine.case.buckling or self._engine.case.frequencies:
+            with self._clock.phase("modes"):
+                self._modes = find_modes(self._engine, self._loading)
         reported = None
         while reported is None:
             reported = self._control.after_pass(self.make_pass(self._control.plan(), restart))
@@ -98,7 +104,9 @@ class Analysis:
 
     def _publish(self, record: Pass, failure: str | None) -> Result:
         statement, journal = self._control.report(record), self._journal
-        result = publish(self._engine, record, statement, journal, self._clock, failure)
+        result = publish(
+            self._engine, record, statement, journal, self._clock, failure, self._modes
+        )
         remove_checkpoints(journal.path, self._engine.comm)
         self._control.tidy()
         return result

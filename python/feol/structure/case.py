@@ -19,6 +19,7 @@ from feol.rve.cell import Rve
 from feol.structure.loads import Load
 
 _Step = Annotated[Positive, Field(ge=1e-9, le=1)]
+_Modes = Annotated[Whole, Field(ge=1, le=1000)]
 FIRST_STEP = 0.25  # most elastic cases converge in it, and the steps after it double
 
 
@@ -87,6 +88,20 @@ class Output(Values):
     peak_stress: StrictBool = False
 
 
+class Buckling(Values):
+    """Asks for the least positive factors on the loads at which the structure buckles."""
+
+    modes: _Modes = 3
+
+
+class Frequencies(Values):
+    """Asks for the lowest natural frequencies: unloaded or, with `prestress`, as the stress of the
+    loads changes them. A structure without loads may be free."""
+
+    modes: _Modes = 10
+    prestress: StrictBool = False
+
+
 def _thickness(given: dict[str, Any]) -> float | None:
     return None if "mesh" in given and given["mesh"].mechanics.thickness is not None else 1.0
 
@@ -115,7 +130,17 @@ class Case(Values):
     linear_solver: SolverName = "auto"
     steps: Steps = Field(default_factory=Steps)
     output: Output = Field(default_factory=Output)
+    buckling: Buckling | None = None
+    frequencies: Frequencies | None = None
     source: Path | None = None  # the deck, for messages
+
+    @model_validator(mode="after")
+    def _check_modes(self) -> Self:
+        if (self.buckling or self.frequencies) and self.linear_solver == "iterative":
+            raise ValueError(
+                'modes need the pivots of a factorization. Remove linear_solver = "iterative"'
+            )
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:

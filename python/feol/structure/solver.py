@@ -14,6 +14,7 @@ from feol.structure.analysis import Analysis
 from feol.structure.case import Case
 from feol.structure.control.choice import choose_control
 from feol.structure.loads import Load
+from feol.structure.modes.inertia import inertia_of
 from feol.structure.record.journal import Journal
 from feol.structure.setup.layout import Layout
 from feol.structure.solve.engine import Engine
@@ -33,6 +34,8 @@ class Structure:
         self._engine: Engine | None = None  # its elements depend on the models
         with self._clock.phase("setup"), within(case.source):
             self._layout = Layout(case)
+            if case.frequencies is not None:
+                inertia_of(self._layout)  # which fails before any model is trained
 
     def solve(
         self,

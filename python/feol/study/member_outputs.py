@@ -51,6 +51,8 @@ def case_row(case: Case) -> Row:
     row |= {name: v[-1] for name, v in result.history.items() if name.startswith(_OF_GROUPS)}
     for phase, peak in result.summary.get("peak_stress", {}).items():
         row[f"peak_von_mises_{phase}"] = peak["von_mises"]
+    row |= {f"buckling_factor_{k}": x for k, x in enumerate(result.buckling_factors.tolist(), 1)}
+    row |= {f"frequency_{k}": x for k, x in enumerate(result.frequencies.tolist(), 1)}
     for name in _STATED:
         if name in result.summary or getattr(result, name) is not None:
             row[name] = math.nan if getattr(result, name) is None else getattr(result, name)

@@ -21,6 +21,8 @@ def choose_control(
     """`folder` is that of the results, if any. Collective."""
     for region in engine.regions:  # no load case depends on those before it
         region.model = region.source.model
+    if loading.rests:
+        return Unchecked(engine, loading)
     case = engine.case
     wanted = engine.approximate and case.certify != "none"
     control: ErrorControl

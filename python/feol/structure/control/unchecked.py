@@ -30,7 +30,10 @@ class Unchecked(ErrorControl):
 
     def report(self, reported: Pass) -> Statement:
         engine = self._engine
-        reason = FAILED if reported.failure else f'certify is "{engine.case.certify}"'
+        reason = (
+            "there is no load" if self._loading.rests else f'certify is "{engine.case.certify}"'
+        )
+        reason = FAILED if reported.failure else reason
         keys = empty_keys(engine, reason)
         if needs_audit(engine):
             keys |= {"points_audited": 0, "error_estimate_reason": reason}

@@ -22,7 +22,7 @@ class Groups:
         moving = loading.supports | loading.loaded
         moving |= {name: point.unknowns[:1] // n for name, point in self._points.items()}
         self._moving, self._nodes = list(moving), join(moving.values())
-        self._sizes = np.array([len(nodes) for nodes in moving.values()])
+        self._sizes = np.array([len(nodes) for nodes in moving.values()], int)
         self._names: dict[str, Iterable[str]] = {
             "reaction": loading.supports,
             "force": loading.loaded,
@@ -44,7 +44,7 @@ class Groups:
     def values(self) -> dict[str, float]:
         """The present value of each column."""
         vectors = (v for found in self._vectors().values() for v in found.values())
-        return dict(zip(self.columns, np.concatenate(list(vectors)).tolist(), strict=True))
+        return dict(zip(self.columns, np.concatenate([[], *vectors]).tolist(), strict=True))
 
     def summary(self) -> dict[str, Any]:
         """The present reactions and couplings, as summary.json has them."""

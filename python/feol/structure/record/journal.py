@@ -69,6 +69,14 @@ class Journal:
                 models[number].save(self.path / names[number])
         return names
 
+    def write_modes(self, run: int, mesh: Mesh, shapes: Fields) -> str | None:
+        """Returns the name of their file, if there is one."""
+        name = f"run{run}_modes.vtu" if self.path is not None and shapes else None
+        with together(self._comm):
+            if self._folder is not None and name:
+                write_vtu(self._folder.path / name, mesh, shapes, {})
+        return name
+
     def publish(self, result: Result, record: Pass) -> None:
         times = result.history["time"].tolist()
         steps = [(times[k], _step_file(record.run, k, split)) for k, split in record.files.items()]

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from feol.mechanics.formulation import Formulation
+from feol.mesh.separate import separate
+from feol.results.modes import Modes
 from feol.results.result import Fields, Result
 from feol.runtime.clock import Clock
 from feol.rve.cell import changes_of, law_digests
@@ -26,6 +28,7 @@ def publish(
     journal: Journal,
     clock: Clock,
     failure: str | None,
+    modes: Modes | None,
 ) -> Result:
     """Make a pass the result, and write what is left of its files. Collective."""
     case, history, confirmed = engine.case, record.history.columns(), {}
@@ -41,6 +44,12 @@ def publish(
         if journal.path and (case.output.steps == "last" or "strength" in confirmed):
             journal.write_step(record)
         files = journal.write_points(record.run, points, statement.improved)
+        if modes is not None:
+            twins = separate(case.mesh, engine.layout.owners)[1][last.own_nodes :]
+            repeated |= {name: shape[twins] for name, shape in modes.shapes.items()}
+            own |= modes.shapes
+            confirmed |= modes.summary
+            confirmed["modes"]["file"] = journal.write_modes(record.run, case.mesh, modes.shapes)
     summary = _outcome(engine, record, statement, history, failure) | confirmed
     summary |= _effort(engine, record, clock) | _problem(engine, record)
     for number, name in files.items():

@@ -43,8 +43,9 @@ class Layout:
             "supports and couplings" if case.couplings else "supports",
         )
         self.constraints = structure_constraints(
-            mesh, self.owners, case.ties, self.fixed, case.coincident, further
+            mesh, self.owners, case.ties, self.fixed, case.coincident, further, self.loading.rests
         )
+        self.free = self.constraints.free
         for notice in self.constraints.notices:
             warn(notice)
         self._check_loads(self.loading)
@@ -103,6 +104,8 @@ class Layout:
                 "These loads heat a material that the case's do not. Give the case a Temperature "
                 "there, with any value, or make a new Structure."
             )
+        if self.free and not loading.rests:
+            raise InputError("The structure is free, and can carry no loads. Give it supports.")
         self._check_loads(loading)
         return loading
 

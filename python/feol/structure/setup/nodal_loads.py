@@ -89,7 +89,9 @@ class NodalLoads:
         self.timeline = Timeline(amplitudes, case.steps.count)
         self._held, self._applied = _Entries.of(self._prescribed), _Entries.of(self._forces)
         self._check_conflicts(case.duration)
-        self._loads = loads
+        self.loads = loads
+        acting = self._held.values.any() or self._applied.values.any() or self.temperatures
+        self.rests = case.frequencies is not None and not acting  # so there is nothing to solve
 
     def at(self, time: float) -> tuple[Floats, Floats]:
         """The prescribed displacements and the external forces, as flat nodal fields."""
@@ -134,7 +136,7 @@ class NodalLoads:
         return self.targets.is_rotation(self.turned.origins[places // self._mesh.dimension])
 
     def _forces_of(self, *kinds: type[Load]) -> _Entries:
-        return _Entries.of([t for t in self._forces if isinstance(self._loads[t.load], kinds)])
+        return _Entries.of([t for t in self._forces if isinstance(self.loads[t.load], kinds)])
 
     def temperature(self, time: float, elements: Ints) -> Floats:
         """The temperature at this rank's points, whose elements are given."""

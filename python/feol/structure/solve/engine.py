@@ -48,7 +48,8 @@ class Trend(NamedTuple):
 class Engine:
     """Its time runs from 0 to 1, whatever the case's duration."""
 
-    def __init__(self, case: Case, layout: Layout, comm: Comm) -> None:
+    def __init__(self, case: Case, layout: Layout, comm: Comm, symmetric: bool = False) -> None:
+        """`symmetric` promises that no material will leave its tangent at rest."""
         self.case, self.layout, self.comm, sources = case, layout, comm, layout.sources
         self.hypothesis = hypothesis = layout.hypothesis
         self.length = float(np.ptp(case.mesh.points, axis=0).max())  # of the longest side
@@ -70,9 +71,12 @@ class Engine:
             layout.constraints,
             layout.fixed,
             comm,
-            solver=SolverChoice(case.linear_solver),
-            symmetric=all(source.symmetric for source in sources),
+            solver=SolverChoice(
+                "direct" if case.buckling or case.frequencies else case.linear_solver
+            ),
+            symmetric=symmetric or all(source.symmetric for source in sources),
             scattered=any(s.method == "fe2" and s.has_history for s in sources),
+            free=layout.free,
         )
         self.sweeps = Sweeps(comm)
         owners = layout.owners[self.body.elements]
@@ -174,6 +178,9 @@ class Engine:
 
     def begin(self, loading: NodalLoads) -> None:
         """Stand unloaded at the time 0 or, if the loads do not start from zero, at the time -1."""
+        if loading.rests:
+            self.rest(0.0)
+            return
         u, force = loading.at(0)
         heated = any(np.interp(0, *field.amplitude) for field in loading.temperatures)
         time = -1.0 if u.any() or force.any() or heated else 0.0
@@ -195,6 +202,9 @@ class Engine:
 
     def advance(self, loading: NodalLoads, timeline: Timeline) -> None:
         """Take one step. Before the time 0, those steps take no time."""
+        if loading.rests:
+            self.rest(1.0)
+            return
         end, scale = timeline.next_end(self.time), timeline.time_scale(self.time, self._quickest)
         # The times of an earlier pass say nothing of its steps before the time 0.
         prescribed = timeline.prescribed and (self.time >= 0 or self.case.steps.count is not None)
@@ -207,10 +217,31 @@ class Engine:
             _structures.structure_advance, end, *loads, int(timeline.straight_on(self.time))
         )
 
+    def rest(self, time: float, temperature: Floats | None = None) -> None:
+        """Stand undeformed at `time`, with the materials evaluated there."""
+        temperature = np.zeros(len(self.body.weights)) if temperature is None else temperature
+        self._call(_structures.structure_rest, time, temperature)
+
+    def respond(self, u: Floats, force: Floats, stress: Floats) -> tuple[Floats, Floats, Floats]:
+        """From rest, the linear response to loads and to a stress at zero strain: the nodal fields
+        of the unknowns and of the internal less the external forces, and the points' stresses."""
+        body, stress = self.body, np.array(stress)
+        u, force = body.padded(u), body.padded(force)
+        check(_structures.structure_respond(body.handle, u, force, stress.T), self.case.mesh)
+        return u.reshape(body.shape), force.reshape(body.shape), stress
+
+    def moduli(self) -> Floats:
+        """The size of each point's present stiffness. This one is not collective."""
+        moduli = np.zeros(len(self.body.weights))
+        _structures.structure_moduli(self.body.handle, moduli)
+        return moduli
+
     def _solve(self, routine: Any, time: float, u: Floats, force: Floats, *further: object) -> None:
-        nodal = self.body.padded(u), self.body.padded(force)
+        self._call(routine, time, self.body.padded(u), self.body.padded(force), *further)
+
+    def _call(self, routine: Any, *arguments: object) -> None:
         with self.sweeps.watching():
-            status = routine(self.body.handle, time, *nodal, *further)
+            status = routine(self.body.handle, *arguments)
         self.body.warn_of_fallback()
         self.time, self.step, self.cuts, count = _structures.structure_progress(self.body.handle)
         residuals = np.zeros(count)
