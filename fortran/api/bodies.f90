@@ -9,6 +9,7 @@ module feol_api_bodies
    use feol_fe_mesh, only: mesh
    use feol_hypothesis, only: find_hypothesis
    use feol_linear_system, only: solver_choice, solver_effort
+   use feol_material_adapters_layup, only: plies_own_cache
    use feol_material_adapters_type, only: get_innermost_strain
    use feol_solver_body, only: body
    use feol_solver_hourglass, only: check_hourglass
@@ -283,15 +284,16 @@ contains
    end subroutine batch_outputs
 
    !> The strains that the last evaluation gave to the material inside the batch's adapters.
-   subroutine batch_innermost_strain(handle, number, strain)
-      integer, intent(in) :: handle, number
+   !> In a layup, `group` says which of its plies' materials is meant. Elsewhere it is 0.
+   subroutine batch_innermost_strain(handle, number, group, strain)
+      integer, intent(in) :: handle, number, group
       real(real64), intent(inout) :: strain(:, :)
       class(body), pointer :: solid
       real(real64), allocatable :: found(:, :)
 
       solid => body_at(handle)
       found = solid%strain(:, solid%batches(number)%points)
-      call get_innermost_strain(solid%batches(number)%cache, found)
+      call get_innermost_strain(plies_own_cache(solid%batches(number)%cache, group), found)
       if (size(found) > 0) strain = found  ! Before any evaluation, there are none.
    end subroutine batch_innermost_strain
 end module feol_api_bodies

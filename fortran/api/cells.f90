@@ -5,6 +5,7 @@ module feol_api_cells
    use feol_cells_fe2, only: fe2_cache, fe2_material
    use feol_cells_rve, only: rve
    use feol_error, only: error_type
+   use feol_material_adapters_layup, only: plies_own_cache
    use feol_material_adapters_type, only: innermost_cache
    use feol_material_cache, only: material_cache, refuse_cache
    use feol_material_description, only: temperature_input
@@ -108,29 +109,30 @@ contains
    end subroutine new_fe2
 
    !> The first guesses of a body's batch, if its material is an RVE solve. Otherwise, null.
-   function guesses_at(handle, number) result(guesses)
-      integer, intent(in) :: handle, number
+   !> In a layup, `group` says which of its plies' materials is meant. Elsewhere it is 0.
+   function guesses_at(handle, number, group) result(guesses)
+      integer, intent(in) :: handle, number, group
       type(fe2_cache), pointer :: guesses
       class(body), pointer :: solid
       class(material_cache), pointer :: cache
 
       guesses => null()
       solid => body_at(handle)
-      cache => innermost_cache(solid%batches(number)%cache)
+      cache => innermost_cache(plies_own_cache(solid%batches(number)%cache, group))
       select type (cache)
       type is (fe2_cache)
          guesses => cache
       end select
    end function guesses_at
 
-   subroutine batch_seed(handle, number, strain, modes, coefficients, status)
-      integer, intent(in) :: handle, number
+   subroutine batch_seed(handle, number, group, strain, modes, coefficients, status)
+      integer, intent(in) :: handle, number, group
       real(real64), intent(in) :: strain(:, :), modes(:, :), coefficients(:, :)
       integer, intent(out) :: status
       type(fe2_cache), pointer :: guesses
       type(error_type), allocatable :: error
 
-      guesses => guesses_at(handle, number)
+      guesses => guesses_at(handle, number, group)
       if (associated(guesses)) then
          call guesses%seed(strain, modes, coefficients, error)
       else
@@ -140,14 +142,14 @@ contains
    end subroutine batch_seed
 
    !> The last fluctuation of one point of a batch of cells without history.
-   subroutine batch_fluctuation(handle, number, point, u, status)
-      integer, intent(in) :: handle, number, point
+   subroutine batch_fluctuation(handle, number, group, point, u, status)
+      integer, intent(in) :: handle, number, group, point
       real(real64), intent(inout) :: u(:)
       integer, intent(out) :: status
       type(fe2_cache), pointer :: guesses
       type(error_type), allocatable :: error
 
-      guesses => guesses_at(handle, number)
+      guesses => guesses_at(handle, number, group)
       if (associated(guesses)) then
          u = guesses%fluctuations(:, point)
       else

@@ -5,7 +5,8 @@ module feol_api_laws
    use feol_error, only: error_type
    use feol_kinematics, only: find_kinematics, kinematics_type
    use feol_material_adapters_orientation, only: orientation_adapter
-   use feol_material_adapters_plane, only: plane_strain_adapter, plane_stress_adapter
+   use feol_material_adapters_plane, only: plane_strain_adapter, plane_stress_adapter, &
+      shell_stress_adapter
    use feol_material_adapters_thermal, only: thermal_adapter
    use feol_material_laws_registry, only: allocate_law
    use feol_material_laws_type, only: built_in_law, law_constants
@@ -14,7 +15,7 @@ module feol_api_laws
    implicit none(type, external)
    private
    public :: new_constants, constants_add, new_law, new_served, served_add_state, served_open
-   public :: new_thermal, new_orientation, new_plane_strain, new_plane_stress
+   public :: new_thermal, new_orientation, new_plane_strain, new_plane_stress, new_shell_stress
 
 contains
 
@@ -160,4 +161,14 @@ contains
       call made%setup(material_at(inner), error)
       call keep_copy(made, error, handle, status)
    end subroutine new_plane_stress
+
+   subroutine new_shell_stress(inner, handle, status)
+      integer, intent(in) :: inner
+      integer, intent(out) :: handle, status
+      type(shell_stress_adapter) :: made
+      type(error_type), allocatable :: error
+
+      call made%setup(material_at(inner), error)
+      call keep_copy(made, error, handle, status)
+   end subroutine new_shell_stress
 end module feol_api_laws

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from feol.deck.flow_table import read_flow_curve
     from feol.deck.path_table import read_path
     from feol.deck.prony_table import read_prony
-    from feol.deck.read import read_case, read_rve
+    from feol.deck.read import read_case, read_materials, read_rve
     from feol.deck.strain_table import read_strains
     from feol.deck.tensile_table import read_tensile_test
     from feol.jobs.convert import convert
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from feol.results.compare import compare
     from feol.results.folder import read_result
     from feol.results.localize import localize
+    from feol.results.plies import ply_result
     from feol.results.plots import plot
     from feol.results.result import Result
     from feol.runtime.errors import FeolError, InputError, SolveError
@@ -49,9 +50,11 @@ if TYPE_CHECKING:
     from feol.strength.first_failure import Failure, failure_envelope, first_failure
     from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps
     from feol.structure.loads import BodyForce, Displacement, Force, Pressure, Temperature, Traction
+    from feol.structure.ply import Ply
     from feol.structure.solver import Structure, run
     from feol.study.calibrate import calibrate
     from feol.study.calibration import Calibration
+    from feol.study.laminate import Laminate
     from feol.study.parameters import parameters_of, with_parameters
     from feol.study.sweep import sweep
     from feol.study.sweep_table import Sweep
@@ -94,7 +97,9 @@ _HOMES = {
         "Traction",
     ),
     "structure.case": ("Buckling", "Case", "Frequencies", "Material", "Output", "Steps"),
+    "structure.ply": ("Ply",),
     "structure.solver": ("Structure", "run"),
+    "study.laminate": ("Laminate",),
     "study.parameters": ("parameters_of", "with_parameters"),
     "study.calibrate": ("calibrate",),
     "study.calibration": ("Calibration",),
@@ -105,11 +110,12 @@ _HOMES = {
     "results.compare": ("compare",),
     "results.localize": ("localize",),
     "results.cell_fields": ("write_fields",),
+    "results.plies": ("ply_result",),
     "results.plots": ("plot",),
     "deck.prony_table": ("read_prony",),
     "deck.tensile_table": ("read_tensile_test",),
     "jobs.convert": ("convert",),
-    "deck.read": ("read_case", "read_rve"),
+    "deck.read": ("read_case", "read_materials", "read_rve"),
     "deck.strain_table": ("read_strains",),
     "deck.path_table": ("read_path",),
     "deck.flow_table": ("read_flow_curve",),
@@ -130,6 +136,7 @@ __all__ = [
     "HistoryLaw",
     "Image",
     "InputError",
+    "Laminate",
     "LinearElastic",
     "Material",
     "Mesh",
@@ -140,6 +147,7 @@ __all__ = [
     "Output",
     "Phase",
     "Plastic",
+    "Ply",
     "Pressure",
     "Result",
     "Rve",
@@ -168,9 +176,11 @@ __all__ = [
     "make_mesh",
     "parameters_of",
     "plot",
+    "ply_result",
     "read_case",
     "read_flow_curve",
     "read_image",
+    "read_materials",
     "read_mesh",
     "read_path",
     "read_prony",

@@ -115,7 +115,7 @@ def test_a_named_part_of_the_state_holds_what_its_name_says():
 
 @pytest.mark.parametrize("kinematics", Kinematics)
 def test_both_languages_know_the_same_kinematics(kinematics):
-    stiffness = np.arange(1.0, 37).reshape(6, 6)[: kinematics.stresses, : kinematics.strains]
+    stiffness = np.arange(1.0, 82).reshape(9, 9)[: kinematics.stresses, : kinematics.strains]
     material = materials.linear(stiffness, kinematics)
     assert material.kinematics is kinematics
     assert np.array_equal(material.evaluate(np.eye(kinematics.strains))[0].T, stiffness)

@@ -1,4 +1,4 @@
-!> Plane strain and plane stress, for any material that takes all six strains.
+!> Plane strain, plane stress and a shell's stress, for any material that takes all six strains.
 module feol_material_adapters_plane
    use feol_error, only: error_type, fail, not_converged
    use feol_kinds, only: dp
@@ -9,7 +9,7 @@ module feol_material_adapters_plane
    use feol_numerics_line_search, only: line_search
    implicit none(type, external)
    private
-   public :: plane_strain_adapter, plane_stress_adapter
+   public :: plane_strain_adapter, plane_stress_adapter, shell_stress_adapter
 
    !> The strains zz, yz and xz are zero.
    type, extends(adapter) :: plane_strain_adapter
@@ -22,10 +22,18 @@ module feol_material_adapters_plane
    !> state, from which the next step starts.
    type, extends(plane_strain_adapter) :: plane_stress_adapter
       type(row_range) :: strain_across
+      logical :: takes_shears = .false.
    contains
       procedure :: setup => setup_plane_stress
       procedure :: adapt => adapt_plane_stress
    end type plane_stress_adapter
+
+   !> Only the stress zz is zero. It takes all six strains, of which zz is a first guess. The state
+   !> keeps what was added to that.
+   type, extends(plane_stress_adapter) :: shell_stress_adapter
+   contains
+      procedure :: setup => setup_shell_stress
+   end type shell_stress_adapter
 
    !> Newton's method for the strains across the plane, at one point.
    type :: iteration
@@ -65,6 +73,16 @@ contains
       call self%description%state%add("strain_across_the_plane", size(across), self%strain_across)
    end subroutine setup_plane_stress
 
+   subroutine setup_shell_stress(self, inner, error)
+      class(shell_stress_adapter), intent(inout) :: self
+      class(material), pointer, intent(in) :: inner
+      type(error_type), allocatable, intent(out) :: error
+
+      call setup_plane_stress(self, inner, error)
+      self%description%kinematics = solid_small_strain
+      self%takes_shears = .true.
+   end subroutine setup_shell_stress
+
    recursive subroutine adapt_plane_strain(self, step, response, cache, error)
       class(plane_strain_adapter), intent(in) :: self
       type(material_step), intent(in) :: step
@@ -72,7 +90,7 @@ contains
       type(adapter_cache), target, intent(inout) :: cache
       type(error_type), allocatable, intent(out) :: error
 
-      call widen(step%strain, cache)
+      call widen(step%strain, .false., cache)
       call self%pass_on(step, material_response(cache%stress, cache%tangent, response%new), cache, &
                         error)
       if (.not. allocated(error)) call narrow(cache, response%stress, response%tangent)
@@ -90,12 +108,14 @@ contains
       real(dp) :: tolerance
       integer :: round, retreats, p
 
-      call widen(step%strain, cache)
+      call widen(step%strain, self%takes_shears, cache)
       tolerance = merge(tolerance_of_cells, tolerance_of_laws, self%description%costly)
       allocate (points(size(step%strain, 2)))
       retreats = 0
       associate (first => self%strain_across%first, last => self%strain_across%last)
-         if (last >= first) cache%strain(across, :) = response%new(first:last, :)
+         if (last >= first) then
+            cache%strain(across, :) = cache%strain(across, :) + response%new(first:last, :)
+         end if
          do round = 1, iteration_limit
             call self%pass_on(step, material_response(cache%stress, cache%tangent, response%new), &
                               cache, error)
@@ -112,11 +132,14 @@ contains
             do p = 1, size(points)
                if (points(p)%done) cycle
                call iterate(points(p), cache%strain(:, p), cache%stress(:, p), &
-                            cache%tangent(:, :, p), tolerance, response%stress(:, p), &
-                            response%tangent(:, :, p))
+                            cache%tangent(:, :, p), tolerance, self%takes_shears, &
+                            response%stress(:, p), response%tangent(:, :, p))
             end do
             if (.not. all(points%done)) cycle
-            if (last >= first) response%new(first:last, :) = cache%strain(across, :)
+            if (last < first) return
+            response%new(first:last, :) = cache%strain(across, :)
+            if (.not. self%takes_shears) return
+            response%new(first:last, :) = response%new(first:last, :) - step%strain(across, :)
             return
          end do
       end associate
@@ -139,14 +162,18 @@ contains
    end subroutine retreat
 
    !> Find one point's next strain or, once it is done, its condensed stress and tangent.
-   pure subroutine iterate(point, strain, stress, tangent, tolerance, plane_stress, plane_tangent)
+   pure subroutine iterate(point, strain, stress, tangent, tolerance, takes_shears, plane_stress, &
+                           plane_tangent)
       type(iteration), intent(inout) :: point
       real(dp), intent(inout) :: strain(6)
       real(dp), intent(in) :: stress(6), tangent(6, 6), tolerance
-      real(dp), intent(out) :: plane_stress(4), plane_tangent(3, 3)
+      logical, intent(in) :: takes_shears
+      real(dp), contiguous, intent(out) :: plane_stress(:), plane_tangent(:, :)
       real(dp) :: compliance(3, 3), coupling(3, 3), rest(3), tried
+      integer :: j
 
       rest = stress(across)
+      if (takes_shears) rest(2:) = 0
       ! The second term is the round-off of a stress that vanishes, as under free expansion.
       point%done = maxval(abs(rest)) <= tolerance*maxval(abs(stress)) &
          + 1e-13_dp*maxval(abs(tangent))*maxval(abs(strain))
@@ -159,6 +186,10 @@ contains
          end if
       end if
       compliance = tangent(across, across)
+      if (takes_shears) then
+         compliance(2:, :) = 0
+         compliance(:, 2:) = 0
+      end if
       call invert(compliance)
       point%step = -matmul(compliance, rest)
       if (.not. point%done) then
@@ -167,6 +198,13 @@ contains
          if (tangent(3, 3) < 0 .and. dot_product(point%step, rest) > 0) point%step = -point%step
          point%search = line_search(dot_product(point%step, rest))
          strain(across) = strain(across) + point%step
+         return
+      end if
+      if (takes_shears) then
+         plane_stress = stress + tangent(:, 3)*point%step(1)
+         do j = 1, 6
+            plane_tangent(:, j) = tangent(:, j) - tangent(:, 3)*compliance(1, 1)*tangent(3, j)
+         end do
          return
       end if
       coupling = tangent(within, across)
@@ -198,16 +236,22 @@ contains
       end do
    end subroutine invert
 
-   !> Put the strains into the cache, with none across the plane, and make room for the answer.
-   pure subroutine widen(strain, cache)
+   !> Put the strains into the cache, and make room for the answer. Unless they are `whole`, there
+   !> are none across the plane.
+   pure subroutine widen(strain, whole, cache)
       real(dp), contiguous, intent(in) :: strain(:, :)
+      logical, intent(in) :: whole
       type(adapter_cache), intent(inout) :: cache
 
       if (.not. allocated(cache%stress)) then
          allocate (cache%stress(6, size(strain, 2)), cache%tangent(6, 6, size(strain, 2)))
       end if
-      cache%strain(within, :) = strain
-      cache%strain(across, :) = 0
+      if (whole) then
+         cache%strain(:, :) = strain
+      else
+         cache%strain(within, :) = strain
+         cache%strain(across, :) = 0
+      end if
    end subroutine widen
 
    pure subroutine narrow(cache, stress, tangent)

@@ -151,19 +151,27 @@ class Body:
     def innermost_strain(self, batch: int) -> Floats:
         """The strains that the last evaluation gave to the material inside the batch's adapters."""
         material, points = self.batches[batch]
-        strain = np.zeros((len(points), innermost(material).kinematics.strains))
-        if len(points):
-            _bodies.batch_innermost_strain(self.handle, batch + 1, strain.T)
+        return self.passed_strain(batch, -1, (len(points), innermost(material).kinematics.strains))
+
+    def passed_strain(self, batch: int, group: int, shape: tuple[int, int]) -> Floats:
+        """The same for a `group` of a layup's plies. Here and below, -1 is the batch itself."""
+        strain = np.zeros(shape)
+        if len(strain):
+            _bodies.batch_innermost_strain(self.handle, batch + 1, group + 1, strain.T)
         return strain
 
-    def seed(self, batch: int, strain: Floats, modes: Floats, coefficients: Floats) -> None:
+    def seed(
+        self, batch: int, strain: Floats, modes: Floats, coefficients: Floats, group: int = -1
+    ) -> None:
         """Start a batch's RVE solves from combinations of modes that suit their strains."""
-        check(_cells.batch_seed(self.handle, batch + 1, strain.T, modes.T, coefficients.T))
+        check(
+            _cells.batch_seed(self.handle, batch + 1, group + 1, strain.T, modes.T, coefficients.T)
+        )
 
-    def cell_fluctuation(self, batch: int, place: int, size: int) -> Floats:
+    def cell_fluctuation(self, batch: int, place: int, size: int, group: int = -1) -> Floats:
         """The last fluctuation at one point of a batch of RVE solves without history."""
         u = np.zeros(size)
-        check(_cells.batch_fluctuation(self.handle, batch + 1, place + 1, u))
+        check(_cells.batch_fluctuation(self.handle, batch + 1, group + 1, place + 1, u))
         return u
 
     def statistics(self) -> dict[str, float]:

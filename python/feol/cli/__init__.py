@@ -9,6 +9,7 @@ from feol.cli.convert import convert
 from feol.cli.example import example
 from feol.cli.export import export
 from feol.cli.homogenize import homogenize
+from feol.cli.laminate import laminate
 from feol.cli.mesh import mesh
 from feol.cli.models import evaluate, train
 from feol.cli.results import compare, localize, plot
@@ -39,6 +40,7 @@ def commands() -> None:
 for _command in (
     run,
     homogenize,
+    laminate,
     calibrate,
     sweep,
     train,

@@ -67,9 +67,11 @@ def run(
 
         case = with_settings(lambda: read_case(deck, rve=rve, method=method, model=model), values)
         case = case.replace(**{key: value for key, value in settings.items() if value is not None})
-    if settings["start"] == "equino" and all(m.method != "fe2" for m in case.materials):
+    if settings["start"] == "equino" and all(
+        one.method != "fe2" for m in case.materials for one in (m, *(m.plies or ()))
+    ):
         raise InputError(f"--start is for FE², and {deck} does not use it. Add --method fe2.")
-    for cell in {id(m.rve): m.rve for m in case.materials if m.rve is not None}.values():
+    for cell in dict.fromkeys(cell for material in case.materials for cell in material.cells):
         describe_image(cell)
     out = out or Path("results", deck.stem)
     with Structure(case) as structure:

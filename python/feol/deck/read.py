@@ -34,6 +34,7 @@ from feol.rve.settings import INNER_KEYS, CellSettings, Phase, Training
 from feol.rve.voxels.phases import check_region
 from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps
 from feol.structure.loads import LOADS, Displacement, Force, Load, amplitude_of
+from feol.structure.ply import Ply
 from feol.structure.setup.targets import check_name, coupling_named, naming
 
 _V = TypeVar("_V", bound=Values)
@@ -54,6 +55,7 @@ _HARDENING = (
     *("saturation", "saturation_strain", "kinematic"),
 )
 _PLACEMENT = tuple(Placement.model_fields)
+_SECTION = ("thickness", "layup", "ply_thickness", "direction", "offset", "ply")
 
 
 def read_rve(path: StrPath, *, comm: Comm | None = None) -> Rve:
@@ -92,9 +94,7 @@ def read_case(
     model: StrPath | None = None,
 ) -> Case:
     """Read a case deck, its mesh and its RVEs. The options replace those of every RVE material."""
-    deck = read_deck(Path(path))
-    if "phase" in deck.values and "material" not in deck.values:
-        raise InputError(f"{path}: this is an RVE deck. Give a case deck, which has [[material]].")
+    deck = _case_deck(path)
     deck.allow(("mesh", "material", *LOADS, "tie", "coupling", *_CASE_TABLES, *_CASE_KEYS))
     settings: dict[str, Values] = {}
     for name, kind in _CASE_TABLES.items():
@@ -108,7 +108,7 @@ def read_case(
     changes: dict[str, object] = {key: value for key, value in given.items() if value is not None}
     cells: dict[Path, Rve] = {}
     materials = [(t, _material(t, changes, cells)) for t in deck.take_tables("material")]
-    if (rve or model) and not any(material.rve for _, material in materials):
+    if (rve or model) and not any(material.cells for _, material in materials):
         raise InputError(f"{path}: no material has an RVE to replace. Give one with rve = ...")
     mesh = _mesh(deck, couplings)
     for table, values in (*materials, *ties):
@@ -134,6 +134,23 @@ def read_case(
         with within(table.place("amplitude")):
             amplitude_of(load, case.duration)
     return case
+
+
+def read_materials(path: StrPath) -> list[Material]:
+    """Only the materials of a case deck, which then needs no mesh."""
+    cells: dict[Path, Rve] = {}
+    return [_material(table, {}, cells) for table in _case_deck(path).take_tables("material")]
+
+
+def _case_deck(path: StrPath) -> Table:
+    deck = read_deck(Path(path))
+    if "phase" in deck.values and "material" not in deck.values:
+        raise InputError(f"{path}: this is an RVE deck. Give a case deck, which has [[material]].")
+    for key in ("layup", "ply_thickness", "ply"):
+        if key in deck.values:
+            advice = "Write [[material.ply]]." if key == "ply" else "Put it under [[material]]."
+            raise deck.error(key, f"'{key}' belongs to a material. {advice}")
+    return deck
 
 
 def _build(table: Table, kind: type[_V]) -> _V:
@@ -301,19 +318,40 @@ def _drop_replaced_law(table: Table) -> None:
 
 def _material(table: Table, changes: dict[str, object], cells: dict[Path, Rve]) -> Material:
     _read_orientations(table)
+    more: dict[str, object] = {}
+    if plies := [_ply(inner, changes, cells) for inner in table.take_inner_tables("ply")]:
+        more["plies"] = plies
+    if (plies or "layup" in table.values) and "angle" in table.values:
+        more["angle"] = table.values.pop("angle")  # it turns the layup, and not a law's own axes
+    if "law" not in table.values and "rve" in table.values:
+        _drop_replaced_law(table)
+    more |= _law_or_cell(table, (*_PLACEMENT, *_SECTION), changes, cells)
+    if not (plies or "law" in more or "rve" in more):
+        raise table.error("", "there is neither a law nor an RVE. Give rve or law.")
+    return table.build(Material, **more)
+
+
+def _ply(table: Table, changes: dict[str, object], cells: dict[Path, Rve]) -> Ply:
+    angle = table.values.pop("angle", 0.0)
+    made_of = _law_or_cell(table, ("thickness", "angle", "axes", "strength"), changes, cells)
+    return table.build(Ply, angle=angle, **made_of)
+
+
+def _law_or_cell(
+    table: Table, others: tuple[str, ...], changes: dict[str, object], cells: dict[Path, Rve]
+) -> dict[str, object]:
+    """Take the keys of either from a table, and leave the `others` in it."""
     if "law" in table.values and "rve" not in table.values:
-        return table.build(Material, law=_law(table, (*_PLACEMENT, "thickness")))
+        return {"law": _law(table, others)}
     if "law" in table.values:
         raise table.error("law", "there is both a law and an RVE. Remove one.")
-    if "rve" in table.values:
-        _drop_replaced_law(table)
-    table.allow(Material.model_fields, on_top=_SETTINGS)
+    table.allow((*others, "law", "rve", "method", "model"), on_top=_SETTINGS)
     path, model = table.take_path("rve"), table.take_path("model")
     if path is None:
-        raise table.error("", "there is neither a law nor an RVE. Give rve or law.")
+        return {"model": model}
     if "rve" in changes:
-        return table.build(Material, **changes)
+        return changes
     if path not in cells:
         with within(table.place("rve")):
             cells[path] = read_rve(path)
-    return table.build(Material, **({"rve": cells[path], "model": model} | changes))
+    return {"rve": cells[path], "model": model} | changes

@@ -55,9 +55,7 @@ class Table:
                 current = header[1].lower()
                 seen += current == self._name
             inside = current == self._name and (not self._name or seen == max(self._number, 1))
-            starts = key and re.match(
-                rf"\s*(\[\s*\w+\.)?[\"']?{re.escape(key)}[\"']?\s*[=.\]]", line, re.IGNORECASE
-            )
+            starts = key and _starts_with(line, key)
             if (inside and starts) or (header and not self._name and current == key):
                 found = number
                 break
@@ -107,6 +105,26 @@ class Table:
             raise self.error(key, f"'{key}' is a list of tables. Start each with [[{key}]].")
         return [Table(self.path, self._lines, table, key, k) for k, table in enumerate(tables, 1)]
 
+    def take_inner_tables(self, key: str) -> list["Table"]:
+        """The tables [[NAME.key]] that follow this one."""
+        tables = self.values.pop(key, [])
+        tables = [tables] if isinstance(tables, dict) else tables
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise self.error(
+                key, f"'{key}' is a list of tables. Start each with [[{self._name}.{key}]]."
+            )
+        starts, seen = [], 0
+        own = re.compile(rf"\s*\[\[?\s*{self._name}\s*\.\s*{key}\s*\]", re.IGNORECASE)
+        for number, line in enumerate(self._lines):
+            seen += bool((header := _HEADER.fullmatch(line)) and header[1].lower() == self._name)
+            starts += [number] * bool(seen == max(self._number, 1) and own.match(line))
+        if len(starts) != len(tables):  # they are written in one line, or as a list
+            places = (f"{self.place(key)}, {key} {k + 1}" for k in range(len(tables)))
+            return [_Inner(self.path, *pair) for pair in zip(places, tables, strict=True)]
+        name = f"{self._name} {self._number}, {key}"
+        pairs = enumerate(zip(tables, starts, strict=True), 1)
+        return [_Nested(self.path, self._lines, table, name, k, at) for k, (table, at) in pairs]
+
     def build(self, kind: type[_V], **more: Any) -> _V:
         values, self.values = self.values, {}
         try:
@@ -124,6 +142,31 @@ class _Inner(Table):
 
     def place(self, key: str = "") -> str:
         return self._place
+
+
+class _Nested(Table):
+    """One of an array within a table. Its header is the line `start`, counted from 0."""
+
+    def __init__(
+        self, path: Path, lines: list[str], values: dict[str, Any], name: str, k: int, start: int
+    ) -> None:
+        self._start = start
+        super().__init__(path, lines, values, name, k)
+
+    def place(self, key: str = "") -> str:
+        found = self._start
+        for number, line in enumerate(self._lines[found + 1 :] if key else (), found + 1):
+            if line.lstrip().startswith("[["):
+                break
+            if _starts_with(line, key):
+                found = number
+                break
+        return f"{self.path}, line {found + 1}, {self._name} {self._number}"
+
+
+def _starts_with(line: str, key: str) -> bool:
+    pattern = rf"\s*(\[\s*(\w+\.)+)?[\"']?{re.escape(key)}[\"']?\s*[=.\]]"
+    return bool(re.match(pattern, line, re.IGNORECASE))
 
 
 def read_deck(path: Path) -> Table:

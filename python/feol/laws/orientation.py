@@ -44,6 +44,11 @@ def find_orientations(
     return Orientations(axes[first], of_element)
 
 
+def axes_in_a_ply(letters: str | None, fibres: Fibres) -> Floats:
+    """A law's or a cell's axes in a ply's: by the key `axes`, or else with its fibres along 1."""
+    return _permutation(letters or _starting_with(fibres.axis or 0))
+
+
 def _permutation(letters: str) -> Floats:
     """The law's axes in the material's. The third is reversed if that keeps them right-handed."""
     matrix = np.eye(3)[[AXES.index(letter) for letter in letters]]

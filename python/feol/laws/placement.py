@@ -103,6 +103,9 @@ def _permutation(value: Any) -> str | None:
     return value and value.strip().lower()
 
 
+Permutation = Annotated[str | None, PlainValidator(_permutation)]
+
+
 class Placement(Values):
     """`angle`, in degrees about z, or `orientation` replaces the axes of the mesh file.
 
@@ -115,7 +118,7 @@ class Placement(Values):
     region: Region = None
     angle: Real | None = None
     orientation: Annotated[Any, PlainValidator(_orientation)] = None
-    axes: Annotated[str | None, PlainValidator(_permutation)] = None
+    axes: Permutation = None
     strength: GivenStrength = None
     formulation: (
         Annotated[Literal["standard", "mixed", "incompatible", "reduced-integration"], AnyCase]

@@ -18,6 +18,8 @@ def margin_line(found: Mapping[str, Any]) -> str:
     if (factor := found["reserve_factor"]) is None:
         return "none: no load brings any strength nearer"
     phase = f", phase {found['phase']}" if found["phase"] is not None else ""
+    if found.get("ply") is not None:
+        phase = f", ply {found['ply']} ({found['ply_angle']:g}°, {found['ply_level']}){phase}"
     at = ", ".join(f"{x:.5g}" for x in found["position"])
     where = f"{found['mode']} in material {found['material']}{phase}, element {found['element']} "
     where += f"at ({at}), t = {found['time']:.6g}"

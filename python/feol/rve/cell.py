@@ -259,6 +259,13 @@ def law_digests(rve: Rve) -> tuple[str, ...]:
     return tuple(filter(None, (behaviour_of(phase.law).source for phase in rve.phases)))
 
 
+def described_cell(rve: Rve) -> dict[str, Any]:
+    """What a result keeps, so that the cell can be found again and known."""
+    found: dict[str, Any] = {"rve": rve.source, "rve_hash": rve.hash}
+    found |= {"parameters": changes_of(rve)} if changes_of(rve) else {}
+    return found | ({"law_digests": list(digests)} if (digests := law_digests(rve)) else {})
+
+
 def fields_after(rve: Rve, path: LoadPath, *, meshed: bool = False) -> MicroFields:
     """`meshed` solves an image on its mesh, as a structure does, and never by FFT."""
     solver = solver_of(rve) if meshed else homogenizer_of(rve)

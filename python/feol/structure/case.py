@@ -14,9 +14,10 @@ from feol.laws.placement import Placement
 from feol.mesh import Mesh
 from feol.models.kinds import CASE_METHODS
 from feol.models.model import Model
-from feol.runtime.values import AnyCase, Positive, Values, Whole
+from feol.runtime.values import AnyCase, Positive, Real, Values, Whole
 from feol.rve.cell import Rve
 from feol.structure.loads import Load
+from feol.structure.ply import Layup, Ply
 
 _Step = Annotated[Positive, Field(ge=1e-9, le=1)]
 _Modes = Annotated[Whole, Field(ge=1, le=1000)]
@@ -29,6 +30,10 @@ class Material(Placement):
     `model` is a trained model or its file. Without it, one is trained or taken from the cache.
     Without `method`, a cell with history or under a temperature is "reduced", and any other
     "equino".
+
+    A shell has a `thickness`, or plies from the bottom up: a `layup` of its own law or RVE, such as
+    "[0/45/-45/90]s" or a list of angles, with `ply_thickness`; or `plies`. The projection of
+    `direction` is 0°, and `offset` is the height of the mid-surface above the nodes.
     """
 
     law: Law | None = None
@@ -36,6 +41,61 @@ class Material(Placement):
     method: Annotated[str, AnyCase] | None = None
     model: Path | Model | None = None
     thickness: Positive | None = None
+    layup: Layup = None
+    ply_thickness: Positive | None = None
+    plies: Annotated[tuple[Ply, ...], Field(min_length=1)] | None = None
+    direction: tuple[Real, Real, Real] | None = None
+    offset: Real | None = None
+
+    @property
+    def has_plies(self) -> bool:
+        return self.layup is not None or self.plies is not None
+
+    @property
+    def cells(self) -> tuple[Rve, ...]:
+        """Its own RVE, and those of its plies."""
+        found = [self.rve, *(ply.rve for ply in self.plies or ())]
+        return tuple(dict.fromkeys(rve for rve in found if rve is not None))
+
+    def listed_plies(self) -> tuple[Ply, ...]:
+        """Those of `layup` or of `plies`, each with its thickness."""
+        if self.layup is not None:
+            return tuple(Ply(thickness=self.ply_thickness, angle=angle) for angle in self.layup)
+        usual = {"thickness": self.ply_thickness}
+        return tuple(ply if ply.thickness else ply.replace(**usual) for ply in self.plies or ())
+
+    @field_validator("direction")
+    @classmethod
+    def _has_length(cls, direction: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if direction is not None and not any(direction):
+            raise ValueError("give a vector that has a length, such as [0, 1, 0]")
+        return direction
+
+    @model_validator(mode="after")
+    def _check_plies(self) -> Self:
+        if self.layup is not None and self.plies is not None:
+            raise ValueError("give either a layup or single plies")
+        if self.has_plies and self.thickness is not None:
+            raise ValueError(
+                "its plies sum to its thickness. Remove thickness; ply_thickness is that of one ply"
+            )
+        if not self.has_plies and self.ply_thickness is not None:
+            raise ValueError('ply_thickness needs plies. Add some, as in layup = "[0/90]s"')
+        if self.layup is not None and self.ply_thickness is None:
+            raise ValueError("a layup needs the thickness of one ply. Add ply_thickness")
+        for number, ply in enumerate(self.plies or (), 1):
+            if not (ply.thickness or self.ply_thickness):
+                raise ValueError(f"ply {number} has no thickness. Add one, or ply_thickness")
+            if not (ply.law or ply.rve or self.law or self.rve):
+                raise ValueError(f"ply {number} has neither a law nor an RVE. Give it rve or law")
+        if self.plies and all(ply.law or ply.rve for ply in self.plies):
+            for key in ("strength", "axes"):
+                if getattr(self, key) is not None:
+                    raise ValueError(
+                        f"no ply takes its {key}, since each has a law or an RVE of its own. Move "
+                        "it into the plies"
+                    )
+        return self
 
     @field_validator("method")
     @classmethod
@@ -46,7 +106,7 @@ class Material(Placement):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.law is None) == (self.rve is None):
+        if (self.law and self.rve) or not (self.law or self.rve or self.plies):
             raise ValueError("give either rve or law")
         if self.rve is None and (self.model is not None or self.method is not None):
             raise ValueError("method and model belong to an RVE. Remove them, or give rve")

@@ -88,7 +88,9 @@ class Bounded(ErrorControl):
             return self._settle_again()
 
     def _repair(self, chosen: Bools, bound: float, reach: float) -> bool:
-        largest = np.abs(self._engine.body.point_state()[0]).max(initial=0)
+        engine = self._engine  # in a shell, only the plies' are strains
+        first = 0 if engine.plies is None else len(engine.body.weights)
+        largest = np.abs(engine.points.point_state()[0][first:]).max(initial=0)
         if (largest := self._comm.allreduce(largest, MPI.MAX)) > _LARGEST_STRAIN:
             raise NotConverged(f"strains reach {largest:.3g}, far beyond the trained range")
         actions = repair(self._engine, chosen, reach)

@@ -37,7 +37,7 @@ def no_bound(engine: Engine) -> str | None:
 
 def certify(engine: Engine) -> Certificate:
     """Collective."""
-    stress, weights = engine.body.point_state()[1], engine.body.weights
+    stress, weights = engine.points.point_state()[1], engine.points.weights
     gap, energy = np.zeros(len(weights)), np.zeros(len(weights))
     proved = engine.case.certify != "estimate"
     slack = _SLACK * engine.case.tolerance if proved else None

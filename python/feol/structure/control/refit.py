@@ -27,7 +27,7 @@ def refitted_model(
     assert model is not None
     # A sample that does not depend on the partition: whole elements, and each rank's extremes.
     stride = max(1, comm.allreduce(len(strain)) // _FOCUS)
-    elements = engine.body.elements[np.concatenate([region.points for region in regions])]
+    elements = engine.points.elements[np.concatenate([region.points for region in regions])]
     kept = elements % stride == 0
     if len(strain):
         kept[abs(strain).argmax(axis=0)] = True

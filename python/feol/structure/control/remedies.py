@@ -53,9 +53,13 @@ class Remedies:
                 action = self._enrich(sample, sample.model)
             else:
                 action = self._refit(sample, paths)
-            actions.append({"material": sample.materials[0] + 1} | action)
+            actions.append({"material": self._number(sample)} | action)
         self._tried["improve"] += 1
         return actions
+
+    def _number(self, sample: Sample) -> int:
+        """Of its first material, as the user counts them."""
+        return self._engine.layout.materials[sample.materials[0]] + 1
 
     def _regions(self, sample: Sample) -> list[MaterialRegion]:
         return [self._engine.regions[number] for number in sample.materials]
@@ -69,7 +73,7 @@ class Remedies:
             region.model = better
         say(
             self._comm,
-            f"The model of material {sample.materials[0] + 1} has learnt from {len(solves)} RVE "
+            f"The model of material {self._number(sample)} has learnt from {len(solves)} RVE "
             f"solves, and has {better.sizes['modes']} modes and {better.sizes['cubature']} points.",
         )
         return {"action": "enrich", "points": len(solves), **better.sizes}
@@ -77,7 +81,7 @@ class Remedies:
     def _refit(self, sample: Sample, paths: StrainPaths) -> Action:
         """A network is trained again, for the largest strain of each point."""
         regions = self._regions(sample)
-        say(self._comm, f"Training material {sample.materials[0] + 1} again, for its own strains.")
+        say(self._comm, f"Training material {self._number(sample)} again, for its own strains.")
         points = np.concatenate([region.points for region in regions])
         strains = strains_in(paths.of(points), len(sample.model.max_strain))
         largest = strains[np.arange(len(points)), np.linalg.norm(strains, axis=2).argmax(axis=1)]
@@ -105,7 +109,7 @@ class Remedies:
         self._tried["solve"] += 1
         actions = []
         for sample in samples:
-            number, count = sample.materials[0] + 1, sum(counts[r] for r in self._regions(sample))
+            number, count = self._number(sample), sum(counts[r] for r in self._regions(sample))
             points = counted(count, "point")
             say(self._comm, f"Repair: solving the RVE of material {number} at {points}.")
             actions.append({"material": number, "action": "rve_solves", "points": count})

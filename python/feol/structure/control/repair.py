@@ -57,7 +57,8 @@ def repair(engine: Engine, chosen: Bools, reach: float = 1.0) -> list[dict[str, 
     comm, strains = engine.comm, engine.cell_strains()
     exact = {r: r.exact for r in engine.regions if comm.allreduce(r.exact.any(), MPI.LOR)}
     actions = []
-    for number, region in enumerate(engine.regions, 1):
+    for k, region in enumerate(engine.regions):
+        number = engine.layout.materials[k] + 1
         new = chosen[region.points] & ~region.exact
         if not region.approximate or not (count := comm.allreduce(int(new.sum()))):
             continue
@@ -67,7 +68,7 @@ def repair(engine: Engine, chosen: Bools, reach: float = 1.0) -> list[dict[str, 
         if not refitted and _SOLVES_PER_POINT * count > _refit_cost(region.solver):
             say(comm, f"Repair: training material {number} again, for {count} of its points.")
             start = time.perf_counter()
-            focus = reach * strains[number - 1]
+            focus = reach * strains[k]
             region.model = refitted_model(engine, [region], focus)
             action |= {"action": "refit", "training_seconds": time.perf_counter() - start}
         else:

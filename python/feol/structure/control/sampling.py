@@ -36,7 +36,7 @@ class Sampler:
 
     def __init__(self, engine: Engine, loading: NodalLoads, paths: StrainPaths) -> None:
         self._engine, self._paths, self._comm = engine, paths, engine.comm
-        self._keys, volumes = engine.point_keys(), engine.body.weights
+        self._keys, volumes = engine.point_keys(), engine.points.weights
         self.importance, self._peaks = np.zeros((2, len(volumes)))
         supports = [self._touching(nodes) for nodes in loading.supports.values()]
         for number, region in enumerate(engine.regions):
@@ -56,7 +56,7 @@ class Sampler:
         """Whether the element of each point has one of these nodes."""
         blocks = self._engine.case.mesh.blocks
         touches = np.concatenate([np.isin(block.nodes, nodes).any(axis=1) for block in blocks])
-        return touches[self._engine.body.elements]
+        return touches[self._engine.points.elements]
 
     def _strain_shares(self, number: int) -> Floats:
         """The points' shares, by the elastic energy of the strains. Its root counts as much, since
@@ -71,7 +71,7 @@ class Sampler:
             strain, heat = strains_in(rows, len(stiffness)), temperatures_in(rows)
             return abs(np.vecdot(strain @ stiffness, strain)) + (expansion * heat) ** 2
 
-        volumes, steps = self._engine.body.weights[region.points], self._paths.steps
+        volumes, steps = self._engine.points.weights[region.points], self._paths.steps
         sums = [(volumes @ (e := energies(step)), volumes @ np.sqrt(e)) for step in steps]
         totals = self._comm.allreduce(np.array(sums))
         totals = np.maximum(totals, totals.max(axis=0) * [_UNLOADED, _UNLOADED**0.5])
@@ -110,12 +110,12 @@ class Sampler:
         engine, order = self._engine, np.argsort(-values)[:count]
         best, times, mine = points[order], self._paths.times, []
         for point, value, rows in zip(best, values[order], self._paths.of(best), strict=True):
-            material = int(engine.layout.owners[engine.body.elements[point]])
+            material = engine.region_of(point)
             rve, strains = engine.regions[material].rve, len(engine.tangents_at_rest[material])
             assert rve is not None
             strain, heat = strains_in(rows, strains), temperatures_in(rows)
             path = LoadPath.checked(rve.dimension, strain, None, times, heat)
-            volume = engine.body.weights[point]
+            volume = engine.points.weights[point]
             drawn = Drawn(material, int(self._keys[point]), volume, path, volume)
             mine.append((value, self.importance[point], drawn))
         everyone = (entry for some in self._comm.allgather(mine) for entry in some)

@@ -88,7 +88,7 @@ class Checkpoint:
 
     def _write_pieces(self, stem: str) -> list[tuple[str, int, Ints]]:
         """For each piece, its name, its batch and its points."""
-        body, keys, paths = self._engine.body, self._engine.point_keys(), self._record.paths
+        body, keys, paths = self._engine.points, self._engine.point_keys(), self._record.paths
         pieces: list[tuple[str, int, Ints]] = []
         ratings, path_size = self._record.ratings, len(paths.steps) * paths.width
         for batch, (material, points) in enumerate(body.batches):
@@ -148,7 +148,7 @@ class Checkpoint:
         )
 
     def _restore_points(self, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        body, paths, keys = self._engine.body, self._record.paths, self._engine.point_keys()
+        body, paths, keys = self._engine.points, self._record.paths, self._engine.point_keys()
         paths.times, ratings = arrays["path_times"].tolist(), self._record.ratings
         ratings.restore(arrays)
         steps = np.zeros((len(paths.times), len(keys), paths.width))

@@ -70,6 +70,15 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
         for k, strength in enumerate(owner.strength for owner in owners):
             if strength is not None:
                 facts[f"strength {number} {k} {strength.model_dump_json(exclude_none=True)}"] = ()
+    for number, source in enumerate(layout.shells.sources if layout.shells else ()):
+        section = source.section
+        facts[f"section {number}"] = np.r_[np.diag(section.mid_stiffness), section.offset]
+        for k, ply in enumerate(source.plies):
+            made, rve = ply.source.material, ply.source.rve
+            strengths = [one.strength for one in (made, *(rve.phases if rve else ()))]
+            text = [rve.hash if rve else made.law and form_of(made.law), *map(repr, strengths)]
+            facts[f"plies {number} {k} {json.dumps(text, sort_keys=True)}"] = ply.axes
+        facts[f"layers {number}"] = section.stack.layers if section.stack else ()
     for name, fingerprint in _fingerprints(engine).items():
         facts[f"model {name}"] = fingerprint.points
     return facts

@@ -15,6 +15,7 @@ from feol.results.recovery import at_nodes, at_points, element_maxima, element_s
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import together
 from feol.structure.record.groups import Groups
+from feol.structure.record.plies import face_fields, on_the_faces, ply_fields
 from feol.structure.record.statement import StepError
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.solve.engine import Engine
@@ -34,6 +35,7 @@ class StepFields:
     elements: _Fields
     points: _Fields
     groups: dict[str, Any]  # the reactions and the couplings, for the summary
+    peaks: _Fields  # of the phases' stresses, at all the engine's points
 
     @functools.cached_property
     def whole(self) -> tuple[_Fields, _Fields]:
@@ -98,16 +100,25 @@ class Outputs:
         elements: _Fields = {"material": engine.layout.owners[piece.elements] + 1}
         points: _Fields = {"element": body.elements, "position": self._positions}
         points |= {"volume": body.weights, "strain": strain, "stress": stress, **scalars}
-        if any(region.adapted for region in engine.regions):
+        if engine.plies is not None:
+            self._add_plies(scalars.get("temperature"), nodes, points)
+        elif any(region.adapted for region in engine.regions):
             points["cell_strain"] = strains_in(paths.present(), paths.components)
-        by_phase = self._plastic_strains() | (self._peak_stresses() if peaks else {})
-        for name, field in by_phase.items():
-            points[name] = field
+        peaked = self._peak_stresses() if peaks else {}
+        for name, field in (self._plastic_strains() | peaked).items():
+            points[name] = field = engine.through_thickness(field)
             elements[name] = element_maxima(piece.mesh, self._elements, field)
         if engine.approximate:
             self._add_checks(error, elements, points)
         groups = self.groups.summary()
-        return StepFields(piece, len(self._mesh.points), nodes, elements, points, groups)
+        return StepFields(piece, len(self._mesh.points), nodes, elements, points, groups, peaked)
+
+    def _add_plies(self, temperature: Floats | None, nodes: _Fields, points: _Fields) -> None:
+        found, piece = face_fields(self._engine, temperature), self._piece
+        nodal = at_nodes(piece.mesh, self._elements, np.c_[*found.values()], piece.add_up)
+        nodes |= {"stress_bottom": nodal[:, :3], "stress_top": nodal[:, 3:6]}
+        nodes |= {"von_mises": on_the_faces(nodes), "interlaminar_shear": nodal[:, 6].clip(0)}
+        points |= {"von_mises": on_the_faces(found)} | ply_fields(self._engine)
 
     def _add_checks(self, error: StepError, elements: _Fields, points: _Fields) -> None:
         def summed(values: np.ndarray) -> Floats:
@@ -115,15 +126,17 @@ class Outputs:
 
         engine = self._engine
         points["out_of_range"] = engine.out_of_range()
-        points["repaired"] = np.zeros(len(self._body.weights), bool)
+        points["repaired"] = np.zeros(len(engine.points.weights), bool)
         for region in engine.regions:
             points["repaired"][region.points] = region.exact & region.approximate
         for name in ("out_of_range", "repaired"):
+            points[name] = engine.through_thickness(points[name])
             elements[name] = summed(points[name]).astype(int)
         elements["certified"] = np.full(len(self._piece.elements), error.certified)
         if (gaps := error.gaps) is not None:
-            points[gaps.name] = relative_bound(gaps.gap, gaps.energy)
-            elements[gaps.name] = relative_bound(summed(gaps.gap), summed(gaps.energy))
+            gap, energy = (engine.through_thickness(one, np.add) for one in (gaps.gap, gaps.energy))
+            points[gaps.name] = relative_bound(gap, energy)
+            elements[gaps.name] = relative_bound(summed(gap), summed(energy))
 
     def _measures(self) -> list[description.Outputs]:
         if self._measured is None:
@@ -131,25 +144,27 @@ class Outputs:
         return self._measured
 
     def _of_all_regions(self, output: str) -> Floats:
-        values = np.zeros(len(self._body.weights))
+        """At the body's points."""
+        values = np.zeros(len(self._engine.points.weights))
         for region, measures in zip(self._engine.regions, self._measures(), strict=True):
             values[region.points] = measures.get(output)
-        return values
+        return values[: len(self._body.weights)]
 
     def _plastic_strains(self) -> _Fields:
         """By phase with history, the mean and the largest in the cell; 0 where it is absent."""
         points: _Fields = {}
+        count = len(self._engine.points.weights)
         for number, region in enumerate(self._engine.regions):
             for phase, name in region.phases_with_history():
                 for output in (description.MEAN_PLASTIC_STRAIN, description.PEAK_PLASTIC_STRAIN):
-                    field = points.setdefault(f"{output}_{name}", np.zeros(len(self._body.weights)))
+                    field = points.setdefault(f"{output}_{name}", np.zeros(count))
                     field[region.points] = self._measures()[number].get(output, phase)
         return points
 
     def _peak_stresses(self) -> _Fields:
         """Each phase's largest von Mises stress in the cell; 0 where it is absent."""
         engine = self._engine
-        temperature = self._loading.temperature(engine.time, self._body.elements)
+        temperature = self._loading.temperature(engine.time, self._body.elements)[engine.hosts()]
         points: _Fields = {}
         with together(self._comm):
             for region, strain in zip(engine.regions, engine.cell_strains(), strict=True):

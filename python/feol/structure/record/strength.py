@@ -11,11 +11,16 @@ from feol.runtime.arrays import Floats
 from feol.runtime.ranks import warn
 from feol.structure.record.outputs import StepFields
 from feol.structure.record.passes import Pass
+from feol.structure.record.plies import ratings_by_ply
 from feol.structure.solve.strain_paths import strains_in
+from feol.structure.strength.layups import plies_of
 from feol.structure.strength.margin import Margin
 from feol.structure.strength.ratings import MODE, PHASE, VALUE, Ratings
 
-_NAMES = ("material_stress", "inverse_reserve_factor", "failure_mode", "failure_phase")
+_NAMES = (
+    *("material_stress", "inverse_reserve_factor"),
+    *("failure_mode", "failure_phase", "critical_ply"),
+)
 _NOTABLE = 1.05  # a larger rise from the integration points to the nodes gets a notice
 
 
@@ -26,11 +31,17 @@ def with_strength(fields: StepFields, ratings: Ratings) -> StepFields:
         points["material_stress"] = rater.material_stress(points["stress"])
     if rater.wanted:
         rows = ratings.worst()
+        if rater.engine.plies is not None:
+            points |= ratings_by_ply(rater.engine, rows[:, VALUE])
+            hosts = rater.engine.hosts()
+            worst = worst_points(np.sort(hosts), rows[(order := hosts.argsort(stable=True)), VALUE])
+            plies, rows = plies_of(rater.engine, ratings.places[:, 0])[0], rows[order[worst]]
+            points["critical_ply"] = (plies[order[worst]] + 1) * (rows[:, VALUE] > 0)
         points["inverse_reserve_factor"] = rows[:, VALUE]
         points["failure_mode"] = rows[:, MODE].astype(np.int64)
         points["failure_phase"] = (rows[:, PHASE].astype(np.int64) + 1) * (rows[:, VALUE] > 0)
     if names := [name for name in _NAMES if name in points]:
-        values = von_mises(points["stress"], rater.engine.hypothesis.dimension)
+        values = von_mises(points["stress"][:, :6], rater.engine.hypothesis.dimension)
         if rater.wanted:  # the stress decides only among points that have no strength
             values = np.where(rows[:, VALUE] > 0, rows[:, VALUE], -1 / (1 + values))
         worst = worst_points(points["element"], values)
@@ -49,21 +60,25 @@ def confirm(record: Pass, history: dict[str, Floats]) -> dict[str, Any]:
         record.last = with_strength(record.last, record.ratings)
         _warn_of_the_meshes(keys["strength"])
     if rater.engine.case.output.peak_stress and record.failure is None:
-        keys["peak_stress"] = margin.peaks(points)
+        keys["peak_stress"] = margin.peaks(record.last.peaks)
     return keys
 
 
 def held_paths(record: Pass) -> dict[str, Floats]:
-    """The part of the cells' `strain_path` that a reserve factor holds, if it holds any."""
+    """The part of the cells' `strain_path` that a reserve factor holds, if it holds any. A shell
+    without cells has that part of its last strains."""
     rater = record.ratings.rater
-    if rater.thermal is None or not record.paths.kept:
+    if rater.thermal is None:
         return {}
-    shares = np.array(record.paths.times) / rater.engine.case.duration
-    return {
-        "held_strain_path": np.stack(
-            [strains_in(rater.thermal.at(t).cells, record.paths.components) for t in shares], 1
-        )
-    }
+    thermal, count = rater.thermal, len(rater.engine.body.weights)
+
+    def held(time: float) -> Floats:
+        rows = thermal.at(time / rater.engine.case.duration).cells[:count]
+        return strains_in(rows, record.paths.components)
+
+    if record.paths.kept:
+        return {"held_strain_path": np.stack([held(time) for time in record.paths.times], 1)}
+    return {"held_strain": held(record.time)} if rater.engine.plies else {}
 
 
 def _warn_of_the_meshes(found: dict[str, Any]) -> None:

@@ -10,10 +10,11 @@ from feol.mesh.separate import separate
 from feol.results.modes import Modes
 from feol.results.result import Fields, Result
 from feol.runtime.clock import Clock
-from feol.rve.cell import changes_of, law_digests
+from feol.rve.cell import described_cell
 from feol.structure.record.coverage import coverage
 from feol.structure.record.journal import Journal
 from feol.structure.record.passes import Pass
+from feol.structure.record.plies import with_sections
 from feol.structure.record.statement import Statement
 from feol.structure.record.strength import confirm, held_paths
 from feol.structure.solve.engine import Engine
@@ -54,6 +55,7 @@ def publish(
     summary |= _effort(engine, record, clock) | _problem(engine, record)
     for number, name in files.items():
         summary["materials"][number - 1]["improved_model"] = name
+    summary["materials"] = with_sections(summary["materials"], engine.layout)
     if record.paths.kept:
         summary["path_times"] = record.paths.times
     result = Result(case.mesh, summary, history, own, elements, points, engine.comm, repeated)
@@ -113,9 +115,7 @@ def _problem(engine: Engine, record: Pass) -> dict[str, Any]:
         "deck": deck and str(deck.absolute()),
         "materials": [
             {"method": s.method}
-            | ({"rve": s.rve.source, "rve_hash": s.rve.hash} if s.rve else {})
-            | ({"parameters": changes_of(s.rve)} if s.rve and changes_of(s.rve) else {})
-            | ({"law_digests": list(digests)} if s.rve and (digests := law_digests(s.rve)) else {})
+            | (described_cell(s.rve) if s.rve else {})
             | (({"exact": True} if model.exact else model.sizes) if s.approximate and model else {})
             | {"formulation": _main_formulation(engine, number)}
             for number, (s, model) in enumerate(zip(sources, record.models, strict=True))

@@ -10,8 +10,10 @@ from feol.laws.material_axes import (
     file_has_axes,
 )
 from feol.laws.orientation import Orientations, find_orientations
+from feol.mechanics.kinematics import Kinematics
 from feol.mechanics.rotations import keeps_z
 from feol.mesh.regions import assign_regions
+from feol.runtime.arrays import Ints
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm, warn
 from feol.runtime.values import within
@@ -21,17 +23,22 @@ from feol.structure.loads import Load
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.point_motions import check_point_loads, coupling_equations
 from feol.structure.setup.section import hypothesis_of, thickness_of
+from feol.structure.setup.sections import ShellSections
 from feol.structure.setup.sources import Source
 from feol.structure.setup.targets import Targets
 
 
 class Layout:
-    """`owners` is the material of each element. `sources` and `axes` run through the materials."""
+    """`owners` is the material of each element. `sources` and `axes` run through the materials and
+    then, in a shell, through what its plies are made of where that is not linear. `materials` says
+    to which material each belongs."""
 
     def __init__(self, case: Case) -> None:
         self._case, mesh = case, case.mesh
         self.owners = assign_regions(mesh, [m.region for m in case.materials], "material")
         self.hypothesis = hypothesis_of(case, [material.rve for material in case.materials])
+        is_shell = self.hypothesis.kinematics is Kinematics.SHELL
+        self.shells = ShellSections(case, self.owners) if is_shell else None
         self.thickness = thickness_of(case, self.owners)
         self._targets = Targets(mesh, case.couplings, self.thickness)
         self.loading = NodalLoads(case, case.loads, self.thickness, self._targets)
@@ -52,7 +59,10 @@ class Layout:
         self.sources: list[Source] = []
         self.axes: list[Orientations | None] = []
         heated = self.owners[self.loading.heated]
-        for number, material in enumerate(case.materials):
+        self.materials = list(range(len(case.materials)))
+        if self.shells is not None:
+            self._add_sections(self.shells, heated)
+        for number, material in enumerate(case.materials if self.shells is None else ()):
             with within(f"material {number + 1}"):
                 self.sources.append(Source.checked(material, number in heated))
                 self.axes.append(self._axes(number))
@@ -62,6 +72,15 @@ class Layout:
                 'start = "equino" jumps to the last step, which a case with history or a '
                 "temperature cannot. Remove it."
             )
+
+    def _add_sections(self, shells: ShellSections, heated: Ints) -> None:
+        shells.heat(np.unique(heated).tolist())
+        self.sources += shells.sources
+        self.axes += [None] * len(shells.sources)
+        for number, ply in shells.asked():
+            self.sources.append(ply.source)
+            self.axes.append(Orientations(ply.axes[None], np.zeros(len(self.owners), np.int64)))
+            self.materials.append(number)
 
     def _axes(self, number: int) -> Orientations | None:
         material, elements = self._case.materials[number], np.flatnonzero(self.owners == number)
@@ -87,7 +106,7 @@ class Layout:
                 behaviour.models(comm)
             if source.approximate or (source.rve is not None and case.start == "equino"):
                 source.find_model(comm)
-        if any(source.rve is not source.material.rve for source in self.sources):
+        if self.shells is None and any(s.rve is not s.material.rve for s in self.sources):
             self.hypothesis = hypothesis_of(case, [source.rve for source in self.sources])
 
     def other_loading(self, loads: Sequence[Load]) -> NodalLoads:

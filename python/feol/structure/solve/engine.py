@@ -1,5 +1,7 @@
 """The Fortran structure with its materials. Every method is collective."""
 
+import itertools
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -21,7 +23,8 @@ from feol.structure.setup.layout import Layout
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.sources import Source
 from feol.structure.setup.timeline import Timeline
-from feol.structure.solve.regions import MaterialRegion
+from feol.structure.solve.ply_points import PlyPoints
+from feol.structure.solve.regions import MaterialRegion, SectionRegion
 from feol.structure.solve.sweeps import Sweeps
 
 _structures = api("structures")
@@ -62,7 +65,7 @@ class Engine:
             self.tangents_at_rest = [source.tangent_at_rest() for source in sources]
             self.formulations = np.zeros(len(layout.owners), np.int64)  # by element
             # By material, for the elements that have no formulation for bending.
-            self.mixed = np.array([self._formulate(k) for k in range(len(sources))])
+            self.mixed = np.array([self._formulate(k) for k in range(len(case.materials))])
         self.body = Body(
             _structures.new_structure(),
             Discretization(
@@ -79,15 +82,25 @@ class Engine:
             free=layout.free,
         )
         self.sweeps = Sweeps(comm)
-        owners = layout.owners[self.body.elements]
-        self.regions = [
-            MaterialRegion(
-                s, self.body, np.flatnonzero(owners == k), axes, self._micro_tolerance(s)
-            )
-            for k, (s, axes) in enumerate(zip(sources, layout.axes, strict=True))
-        ]
+        self.plies = PlyPoints(self.body, layout.shells, layout.owners) if layout.shells else None
+        # Where the materials are asked. The body's own points come first.
+        self.points = self.plies or self.body
+        self.regions = self._regions()
         self.time, self.step, self.cuts = 0.0, case.steps.first, 0
         self.residuals: list[float] = []
+
+    def _regions(self) -> list[MaterialRegion]:
+        layout, owners = self.layout, self.layout.owners[self.body.elements]
+        points = [np.flatnonzero(owners == k) for k in range(len(self.case.materials))]
+        regions: list[MaterialRegion] = []
+        if (plies := self.plies) is not None:
+            regions += map(SectionRegion, plies.sources, itertools.repeat(plies), points)
+            points = [run.points for run in plies.runs]
+        for k, own in enumerate(points, len(regions)):
+            source, stations = layout.sources[k], math.prod(own.shape[1:])
+            settings = layout.axes[k], self._micro_tolerance(source), stations
+            regions.append(MaterialRegion(source, self.points, own.ravel(), *settings))
+        return regions
 
     def _formulate(self, number: int) -> bool:
         """Choose the formulations of a material's elements, and say whether they may be mixed."""
@@ -126,20 +139,23 @@ class Engine:
         advice = "Use more nodes or coarser meshes" + self.has_fe2 * ", or a model instead of FE²"
         require_memory(self.comm, needed - held, "The states of the points", f"{advice}.")
         with together(self.comm):
-            self.body.assign(batches)
+            if self.plies is None:
+                self.body.assign(batches)
+            else:
+                self.plies.assign([region.batches for region in self.regions])
             for region, seed in zip(self.regions, seeds, strict=True):
                 if seed is not None:
                     region.seed(seed)
 
     def cell_strains(self) -> list[Floats]:
         """By region, the strains that its cell has at present. This one is not collective."""
-        strain = self.body.point_state()[0]
+        strain = self.points.point_state()[0]
         return [region.cell_strain(strain) for region in self.regions]
 
     def out_of_range(self, factor: float = 1.0) -> Bools:
         """The points of models whose strains exceed `factor` times the trained range. This one is
         not collective."""
-        outside = np.zeros(len(self.body.weights), bool)
+        outside = np.zeros(len(self.points.weights), bool)
         for region, strain in zip(self.regions, self.cell_strains(), strict=True):
             outside[region.points] = region.out_of_range(strain / factor)
         return outside
@@ -153,7 +169,26 @@ class Engine:
         """Numbers for this rank's points that do not depend on the partition. Not collective."""
         elements = self.body.elements
         places = np.arange(len(elements)) - np.searchsorted(elements, elements)
-        return _MOST_POINTS * elements + places
+        keys = _MOST_POINTS * elements + places
+        if (plies := self.plies) is None:
+            return keys
+        return keys[plies.hosts] + _MOST_POINTS * self.case.mesh.element_count * plies.levels
+
+    def hosts(self) -> Ints:
+        """For each of `points`, the body's point that it is, or lies over. Not collective."""
+        return np.arange(len(self.body.weights)) if self.plies is None else self.plies.hosts
+
+    def through_thickness(self, values: np.ndarray, combine: np.ufunc = np.maximum) -> np.ndarray:
+        """From values at `points` to those at the body's. Not collective."""
+        count = len(self.body.weights)
+        found = values[:count].copy()
+        if len(values) > count:
+            combine.at(found, self.hosts()[count:], values[count:])
+        return found
+
+    def region_of(self, point: int) -> int:
+        """Its place among the regions. Not collective."""
+        return next(k for k, region in enumerate(self.regions) if point in region.points)
 
     def control(self, step: float, time_scale: float = 1.0, leeway: float = 1.0) -> None:
         """`step` is the next one to try. `time_scale` multiplies the least sizes of steps, and

@@ -13,7 +13,9 @@ from feol.laws.orientation import Orientations
 from feol.laws.placed import PlacedLaw
 from feol.models.stand_in import BoundsItsError, StandIn, StartsSolves
 from feol.runtime.arrays import Bools, Floats, Ints
+from feol.structure.setup.sections import SectionSource
 from feol.structure.setup.sources import Source
+from feol.structure.solve.ply_points import PlyPoints, section_material
 from feol.structure.solve.sweeps import Sweeps
 
 _CHUNK = 16384  # points whose mode coefficients take little memory
@@ -27,9 +29,17 @@ class MaterialRegion:
     """
 
     def __init__(
-        self, source: Source, body: Body, points: Ints, axes: Orientations | None, tolerance: float
+        self,
+        source: Source,
+        body: Body | PlyPoints,
+        points: Ints,
+        axes: Orientations | None,
+        tolerance: float,
+        stations: int = 1,
     ) -> None:
-        """`tolerance` is that of the RVE solves."""
+        """`tolerance` is that of the RVE solves. In plies, so many `stations` in turn lie over one
+        point of the shell."""
+        self.stations = stations
         self.source, self.rve, self.points = source, source.rve, points
         self.solver, self.approximate = source.solver, source.approximate
         self.model: StandIn | None = source.model  # only the error control replaces it
@@ -47,6 +57,8 @@ class MaterialRegion:
     def arrange(self, first_batch: int, exact: Bools | None, sweeps: Sweeps) -> None:
         """Choose the points for RVE solves. Every rank has the same batches, if only empty ones."""
         self.exact = np.zeros(len(self.points), bool) if exact is None else exact
+        if exact is not None and self.stations > 1:  # a point's state has them all in one form
+            self.exact = exact = exact.reshape(-1, self.stations).any(axis=1).repeat(self.stations)
         made = []
         if self.law is not None:
             made.append((self.law.native(self._chosen), ~self.exact))
@@ -77,7 +89,7 @@ class MaterialRegion:
     def cell_strain(self, strain: Floats) -> Floats:
         """From the body's strains at all its points, which it has just evaluated."""
         if self.solver is None or not self.adapted:
-            return strain[self.points]
+            return strain[self.points, : self._body.hypothesis.strains]
         passed = np.zeros((len(self.points), self.solver.hypothesis.strains))
         for batch, (_, members) in self.batches.items():
             passed[members] = self._body.innermost_strain(batch)
@@ -191,3 +203,32 @@ class MaterialRegion:
         assert solver is not None
         fluctuation = self._body.cell_fluctuation(max(self.batches), number, solver.field_size)
         return strain + solver.strain_of(fluctuation)
+
+
+class SectionRegion(MaterialRegion):
+    """A shell's material at the body's own points. It answers for the linear plies, and its strains
+    are the shell's eight."""
+
+    def __init__(self, source: SectionSource, body: PlyPoints, points: Ints) -> None:
+        super().__init__(source, body, points, None, 0.0)
+        self.law = None
+        self._summed = section_material(source, body.scales[points])
+
+    def arrange(self, first_batch: int, exact: Bools | None, sweeps: Sweeps) -> None:
+        self.batches = {first_batch: (self._summed, np.ones(len(self.points), bool))}
+
+    def cell_strain(self, strain: Floats) -> Floats:
+        return strain[self.points]
+
+    def outputs(self) -> Outputs:
+        """Those of the whole section."""
+        return self._body.outputs(min(self.batches))
+
+    def no_bound(self) -> str | None:
+        return None
+
+    def gaps(self, strain: Floats, stress: Floats, slack: float | None) -> tuple[Floats, Floats]:
+        """Per area."""
+        if self.source.heated:
+            return super().gaps(strain, stress, slack)
+        return np.zeros(len(strain)), np.vecdot(strain, self._summed.evaluate(strain)[0]) / 2

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from feol.criteria.criterion import Mode
-from feol.runtime.arrays import Floats
+from feol.runtime.arrays import Floats, Ints
 from feol.runtime.ranks import warn
 from feol.strength.phases import FAILED
+from feol.structure.setup.sections import SectionSource
 from feol.structure.solve.strain_paths import StrainPaths
+from feol.structure.strength.layups import plies_of, ply_entry
 from feol.structure.strength.ratings import AT_NODES, MODE, PHASE, SPOT, STEP, VALUE, Ratings
 from feol.structure.strength.search import Search
 from feol.structure.strength.true_solves import TrueSolves
@@ -90,29 +92,41 @@ class Margin:
         engine, rows, found = self._engine, self._ratings.worst(), dict[str, Any].fromkeys(_KEYS)
         if not (best := self._ratings.maximum(rows[:, VALUE])):
             return found
-        row, element, place = self._first_of(
-            np.flatnonzero(rows[:, VALUE] >= best * (1 - 1e-7)), rows
-        )
-        number = int(engine.layout.owners[element])
-        found |= {"reserve_factor": 1 / best, "mode": Mode(int(row[MODE])).words} | place
-        found |= {"material": number + 1, "time": float(self._times[int(row[STEP])])}
+        points = np.flatnonzero(rows[:, VALUE] >= best * (1 - 1e-7))
+        row, place = self._first_of(points, rows, self._ratings.places)
+        found |= {"reserve_factor": 1 / best, "mode": Mode(int(row[MODE])).words}
+        found |= {"time": float(self._times[int(row[STEP])])}
+        source = engine.layout.sources[number := place.pop("region")]
+        found |= place
         if row[PHASE] >= 0:
-            cell = self._rater.cells[number].cell
+            if isinstance(source, SectionSource) and source.section.stack is not None:
+                cell = source.plies[source.section.stack.owners[place["ply"] - 1]].strengths.cell
+            else:
+                cell = self._rater.cells[number].cell
+            assert cell is not None
             found["phase"] = cell.names[int(row[PHASE])]
             position, at_corner = cell.place(int(row[SPOT]))
             found |= {"position_in_cell": position.tolist(), "at_corner": at_corner}
         return found
 
-    def _first_of(self, points: np.ndarray, values: Floats) -> tuple[Floats, int, dict[str, Any]]:
-        """Of these points on all ranks, the first in the mesh: its values, element and place."""
-        engine = self._engine
-        elements, keys = engine.body.elements, engine.point_keys()
-        mine = [(keys[k], elements[k], self._positions[k], values[k]) for k in points[:1]]
+    def _first_of(
+        self, points: Ints, values: Floats, in_plies: Floats
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Of these points on all ranks, the first in the mesh: its values, and where it is.
+        `in_plies` are the `places` of `Ratings`."""
+        engine, keys, mine = self._engine, self._engine.point_keys(), []
+        for point in points[np.argsort(keys[points])[:1]]:
+            element = engine.points.elements[point]
+            label, number = engine.case.mesh.element_label(element), engine.layout.owners[element]
+            place: dict[str, Any] = {"material": int(number) + 1, "region": engine.region_of(point)}
+            place |= {"element": int(label) if label.isdigit() else label}
+            place |= {"position": self._positions[engine.hosts()[point]].tolist()}
+            if isinstance(source := engine.layout.sources[number], SectionSource):
+                ply, share = (one[point].item() for one in plies_of(engine, in_plies[:, 0]))
+                place |= ply_entry(source, ply, share)
+            mine.append((keys[point], values[point], place))
         everyone = (one for some in engine.comm.allgather(mine) for one in some)
-        _, element, position, row = min(everyone, key=lambda one: one[0])
-        label = engine.case.mesh.element_label(element)
-        place = {"element": int(label) if label.isdigit() else label, "position": position.tolist()}
-        return row, element, place
+        return min(everyone, key=lambda one: one[0])[1:]
 
     def _first_failure(self) -> dict[str, Any]:
         """Between the two steps around it, the largest value is taken to grow linearly."""
@@ -137,7 +151,7 @@ class Margin:
         """By phase, the largest von Mises stress of the last step, and its place."""
         found: dict[str, Any] = {}
         last, searches = len(self._times) - 1, []
-        for number, solves in self._solves.items():
+        for solves in self._solves.values():
             region = solves.region
             assert region.rve is not None
             for phase, name in enumerate(region.rve.phase_names):
@@ -146,8 +160,10 @@ class Margin:
                 searches.append(search := solves.search(screens, "peaks", phase))
                 floor = found[name]["von_mises"] if name in found else 0.0
                 if (best := search.largest([last], floor)) is not None and best.true > floor:
-                    place = self._first_of(region.points[solves.keys == best.key], self._positions)
-                    found[name] = {"von_mises": best.true, "material": number + 1} | place[2]
+                    none = np.zeros((len(self._engine.points.weights), 1))
+                    place = self._first_of(region.points[solves.keys == best.key], none, none)[1]
+                    del place["region"]
+                    found[name] = {"von_mises": best.true} | place
         self._all_confirmed(searches, "peak stress")
         return found
 

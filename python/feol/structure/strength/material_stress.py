@@ -26,11 +26,11 @@ class MaterialStress:
         self._points, self._chosen = region.points, None
         self._rotations = stress_rotation(axes[None] if found is None else found.axes @ axes)
         if found is not None and len(found.axes) > 1:
-            self._chosen = found.of_element[engine.body.elements[region.points]]
+            self._chosen = found.of_element[engine.points.elements[region.points]]
 
     def __call__(self, stress: Floats) -> Floats:
         """From the stresses of all the rank's points."""
-        own = widen(stress[self._points], self._dimension)
+        own = widen(stress[self._points, :6], self._dimension)
         if self._chosen is None:
             return own @ self._rotations[0].T
         return np.einsum("pij,pj->pi", self._rotations[self._chosen], own)

@@ -14,8 +14,9 @@ from feol.runtime.arrays import Floats, Ints
 from feol.strength.phases import CellStrength, Rating
 from feol.strength.screening import Screen
 from feol.structure.solve.regions import MaterialRegion
+from feol.structure.strength.layups import LayupRater
 from feol.structure.strength.material_stress import MaterialStress
-from feol.structure.strength.thermal import PointLoads
+from feol.structure.strength.thermal import PointLoads, common_factor
 
 _WORST_POINTS = 6  # whose elements are looked at for a higher value at their nodes
 
@@ -79,13 +80,8 @@ class CellRater:
         if len(loads) > 1:
             return self._linear.rate(*loads)
         (whole,) = loads
-        if self._last is not None:  # most linear runs only scale their first step
-            before, rating = self._last
-            factor = np.vdot(before, whole) / np.vdot(before, before)
-            misfit, size = abs(whole - factor * before).max(axis=0), abs(whole).max(axis=0)
-            size[:-1] = size[:-1].max()
-            if factor > 0 and (misfit <= 1e-7 * size).all():
-                return rating._replace(value=factor * rating.value)
+        if self._last is not None and (factor := common_factor(self._last[0], whole)):
+            return self._last[1]._replace(value=factor * self._last[1].value)
         self._last = whole, self._linear.rate(whole)
         return self._last[1]
 
@@ -116,8 +112,11 @@ class CellRater:
         return self._of_model[1]
 
 
+PointRater = OwnRater | CellRater | LayupRater
+
+
 def at_nodes(
-    rater: OwnRater | CellRater, loads: list[Floats], values: Floats, mesh: Mesh, elements: Ints
+    rater: PointRater, loads: list[Floats], values: Floats, mesh: Mesh, elements: Ints
 ) -> Floats:
     """The values, but in the worst elements raised as much as extrapolating the loads to the nodes
     raises a linear rating. `elements` is by point. Integration points lie inside their elements,
@@ -127,8 +126,9 @@ def at_nodes(
         return raised
     worst = np.argpartition(-values, min(_WORST_POINTS, len(values) - 1))[:_WORST_POINTS]
     for element in distinct(elements[worst]):
-        own = slice(*np.searchsorted(elements, [element, element + 1]))
-        point = own.start + values[own].argmax()
+        first, end = np.searchsorted(elements, [element, element + 1])
+        point, stations = first + values[first:end].argmax(), rater.region.stations
+        own = slice(first + (point - first) % stations, end, stations)  # at the same height
         both = [np.vstack([one[point], at_element_nodes(mesh, element, one[own])]) for one in loads]
         linear = rater.rate_linearly(*both).value
         if 0 < linear[0] < np.inf:

@@ -12,10 +12,12 @@ from feol.runtime.ranks import together
 from feol.runtime.values import within
 from feol.strength.phases import has_strength
 from feol.structure.setup.nodal_loads import NodalLoads
+from feol.structure.setup.sections import SectionSource
 from feol.structure.solve.engine import Engine
 from feol.structure.solve.strain_paths import StrainPaths
+from feol.structure.strength.layups import LayupRater
 from feol.structure.strength.material_stress import MaterialStress
-from feol.structure.strength.raters import CellRater, OwnRater, at_nodes
+from feol.structure.strength.raters import CellRater, OwnRater, PointRater, at_nodes
 from feol.structure.strength.thermal import PointLoads, ThermalPart
 
 # The columns for a point: its worst `Rating` so far, that step, and its element's worst at nodes.
@@ -34,10 +36,13 @@ class Rater:
         self.linear = all(source.linear for source in layout.sources)
         self.wanted = any(source.has_strength for source in layout.sources)
         self.thermal: ThermalPart | None = None
-        self.own: list[OwnRater] = []
+        self.own: list[OwnRater | LayupRater] = []
         self.cells: dict[int, CellRater] = {}  # by material
         self.in_axes: list[MaterialStress] = []  # for all materials, or for none
         for number, region in enumerate(engine.regions if self.wanted or any(layout.axes) else ()):
+            if isinstance(region.source, SectionSource):
+                self.own += [LayupRater(engine, number)] * region.source.has_strength
+                continue
             self.in_axes.append(in_axes := MaterialStress(engine, number))
             if region.source.material.strength is not None:
                 if not in_axes.is_whole:
@@ -46,7 +51,7 @@ class Rater:
                 self.own.append(OwnRater(region, in_axes))
             if has_strength(region.rve):
                 self.cells[number] = CellRater(region)
-        if not all(in_axes.is_whole for in_axes in self.in_axes):
+        if engine.plies is not None or not all(in_axes.is_whole for in_axes in self.in_axes):
             self.in_axes = []
 
     @property
@@ -83,15 +88,17 @@ class Rater:
 class Ratings:
     """`own` is by the materials' own strengths, and `cells` by those of their phases. Both have a
     row for each of this rank's points. For each step, `screens` has the values by the phases, and
-    `largest_own` the largest by the materials."""
+    `largest_own` the largest by the materials. A shell's linear plies are in `own`, with their
+    phases, and `places` has a column that says where they are worst."""
 
     def __init__(self, rater: Rater) -> None:
-        self.rater, self._count = rater, len(rater.engine.body.weights) * rater.wanted
+        self.rater, self._count = rater, len(rater.engine.points.weights) * rater.wanted
         self.forget()
 
     def forget(self) -> None:
         self.own, self.cells = np.zeros((2, self._count, _COLUMNS))
         self.own[:, PHASE] = -1
+        self.places = np.zeros((self._count, int(self.rater.engine.plies is not None)))
         self.screens: list[Floats] = []
         self.largest_own: list[float] = []
 
@@ -100,7 +107,7 @@ class Ratings:
         rater, engine = self.rater, self.rater.engine
         own, screen = np.zeros((2, self._count))
         with together(engine.comm):
-            present = PointLoads(engine.body.point_state()[1], paths.present())
+            present = PointLoads(engine.points.point_state()[1], paths.present())
             states = rater.split(present, engine.time)
             for one in rater.own:
                 own[one.region.points] = self._rate(one, states, self.own)
@@ -114,7 +121,7 @@ class Ratings:
         """Over all ranks."""
         return float(self.rater.engine.comm.allreduce(float(values.max(initial=0)), MPI.MAX))
 
-    def _rate(self, rater: OwnRater | CellRater, states: list[PointLoads], table: Floats) -> Floats:
+    def _rate(self, rater: PointRater, states: list[PointLoads], table: Floats) -> Floats:
         engine, points = self.rater.engine, rater.region.points
         loads = [rater.loads(state) for state in states]
         rating = rater.rate(*loads)
@@ -123,7 +130,9 @@ class Ratings:
         if worse.any():
             steps = np.full(len(points), len(self.largest_own))
             table[points[worse], :AT_NODES] = np.column_stack([*rating, steps])[worse]
-            elements = engine.body.elements[points]
+            if isinstance(rater, LayupRater):
+                self.places[points[worse], 0] = rater.places[worse]
+            elements = engine.points.elements[points]
             raised = at_nodes(rater, loads, rating.value, engine.case.mesh, elements)
             table[points, AT_NODES] = np.maximum(table[points, AT_NODES], raised)
         return rating.value
@@ -134,7 +143,7 @@ class Ratings:
 
     @property
     def row_size(self) -> int:
-        return (2 * _COLUMNS + len(self.screens)) * self.rater.wanted
+        return (2 * _COLUMNS + self.places.shape[1] + len(self.screens)) * self.rater.wanted
 
     def saved(self) -> dict[str, Floats]:
         """For a checkpoint, beside the `rows` of all points."""
@@ -142,7 +151,9 @@ class Ratings:
 
     def rows(self, points: Ints) -> Floats:
         screens = (screen[points] for screen in self.screens)
-        return np.column_stack([self.own[points], self.cells[points], *screens])
+        return np.column_stack(
+            [self.own[points], self.cells[points], self.places[points], *screens]
+        )
 
     def restore(self, arrays: Mapping[str, Floats]) -> None:
         if self.rater.wanted:
@@ -150,6 +161,7 @@ class Ratings:
             self.screens = [np.zeros(self._count) for _ in self.largest_own if self.rater.cells]
 
     def restore_rows(self, points: Ints, rows: Floats) -> None:
-        self.own[points], self.cells[points], screens = np.hsplit(rows, [_COLUMNS, 2 * _COLUMNS])
+        ends = np.cumsum([_COLUMNS, _COLUMNS, self.places.shape[1]])
+        self.own[points], self.cells[points], self.places[points], screens = np.hsplit(rows, ends)
         for screen, values in zip(self.screens, screens.T, strict=True):
             screen[points] = values

@@ -33,3 +33,12 @@ class ThermalPart:
     def at(self, time: float) -> PointLoads:
         factors = [np.interp(time, *amplitude) for amplitude in self._amplitudes]
         return PointLoads(*(np.tensordot(factors, part, 1) for part in self._parts))
+
+
+def common_factor(before: Floats, now: Floats) -> float | None:
+    """The positive factor by which rows of strains and a temperature have only been scaled, as in
+    most linear runs from one step to the next."""
+    factor = float(np.vdot(before, now) / np.vdot(before, before))
+    misfit, size = abs(now - factor * before).max(axis=0), abs(now).max(axis=0)
+    size[:-1] = size[:-1].max()
+    return factor if factor > 0 and (misfit <= 1e-7 * size).all() else None
