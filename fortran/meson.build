@@ -24,6 +24,7 @@ endforeach
 # The built-in laws. Each is the type NAME_law in material/laws/NAME.f90.
 law_names = [
   'linear',
+  'linear_table',
   'nonlinear',
   'paraboloid',
   'plastic',
@@ -100,6 +101,7 @@ solver_library = static_library('feol_solver',
   'linear/pattern.f90',
   'linear/petsc.f90',
   'linear/system.f90',
+  'material/adapters/average.f90',
   'material/adapters/layup.f90',
   'material/adapters/orientation.f90',
   'material/adapters/plane.f90',

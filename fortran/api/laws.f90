@@ -4,6 +4,7 @@ module feol_api_laws
    use feol_api_handles, only: drop, keep, kept, material_at, status_of, status_of_message
    use feol_error, only: error_type
    use feol_kinematics, only: find_kinematics, kinematics_type
+   use feol_material_adapters_average, only: average_adapter
    use feol_material_adapters_orientation, only: orientation_adapter
    use feol_material_adapters_plane, only: plane_strain_adapter, plane_stress_adapter, &
       shell_stress_adapter
@@ -16,6 +17,7 @@ module feol_api_laws
    private
    public :: new_constants, constants_add, new_law, new_served, served_add_state, served_open
    public :: new_thermal, new_orientation, new_plane_strain, new_plane_stress, new_shell_stress
+   public :: new_average
 
 contains
 
@@ -130,6 +132,17 @@ contains
       call made%setup(material_at(inner), expansion, error)
       call keep_copy(made, error, handle, status)
    end subroutine new_thermal
+
+   subroutine new_average(inner, weights, chosen, handle, status)
+      integer, intent(in) :: inner, chosen(:)
+      real(real64), intent(in) :: weights(:, :)
+      integer, intent(out) :: handle, status
+      type(average_adapter) :: made
+      type(error_type), allocatable :: error
+
+      call made%setup(material_at(inner), weights, chosen)
+      call keep_copy(made, error, handle, status)
+   end subroutine new_average
 
    subroutine new_orientation(inner, rotations, chosen, handle, status)
       integer, intent(in) :: inner, chosen(:)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from feol.deck.read import read_case, read_materials, read_rve
     from feol.deck.strain_table import read_strains
     from feol.deck.tensile_table import read_tensile_test
+    from feol.deck.tensor_table import read_tensors
     from feol.jobs.convert import convert
     from feol.laws.energy import EnergyLaw
     from feol.laws.history import HistoryLaw
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         TransverselyIsotropic,
         Void,
     )
+    from feol.laws.mori_tanaka import MoriTanaka
     from feol.laws.nonlinear import NonlinearElastic
     from feol.mechanics.constants import engineering_constants
     from feol.mesh import Mesh, make_mesh, read_mesh, select_elements, select_nodes, write_mesh
@@ -74,6 +76,7 @@ _HOMES = {
         "TransverselyIsotropic",
         "Void",
     ),
+    "laws.mori_tanaka": ("MoriTanaka",),
     "laws.nonlinear": ("NonlinearElastic",),
     "laws.inelastic": ("Plastic", "Viscoelastic"),
     "laws.energy": ("EnergyLaw",),
@@ -113,6 +116,7 @@ _HOMES = {
     "results.plies": ("ply_result",),
     "results.plots": ("plot",),
     "deck.prony_table": ("read_prony",),
+    "deck.tensor_table": ("read_tensors",),
     "deck.tensile_table": ("read_tensile_test",),
     "jobs.convert": ("convert",),
     "deck.read": ("read_case", "read_materials", "read_rve"),
@@ -142,6 +146,7 @@ __all__ = [
     "Mesh",
     "MicroFields",
     "Model",
+    "MoriTanaka",
     "NonlinearElastic",
     "OrthotropicElastic",
     "Output",
@@ -188,6 +193,7 @@ __all__ = [
     "read_rve",
     "read_strains",
     "read_tensile_test",
+    "read_tensors",
     "run",
     "select_elements",
     "select_nodes",

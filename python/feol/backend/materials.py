@@ -138,6 +138,12 @@ def linear(stiffness: Floats, kinematics: Kinematics) -> NativeMaterial:
     return law("linear", kinematics, stiffness=stiffness.T)
 
 
+def linear_table(matrices: Floats, chosen: Ints, kinematics: Kinematics) -> NativeMaterial:
+    """Point p has matrices[chosen[p]]: (stresses, strains + 1), ending in the stress per degree."""
+    used, chosen = np.unique(chosen if len(chosen) else np.zeros(1, int), return_inverse=True)
+    return law("linear_table", kinematics, chosen=chosen + 1, table=matrices[used].mT)
+
+
 def served(
     material: callbacks.ServedMaterial | callbacks.ServedHistory,
     kinematics: Kinematics,
@@ -172,6 +178,11 @@ def rotated(inner: NativeMaterial, rotations: Floats, chosen: Ints) -> Adapter:
     chosen = chosen if len(chosen) else np.zeros(1, int)
     by_column = np.asfortranarray(rotations.transpose(1, 2, 0))
     return Adapter("orientation", inner, rotations=by_column, chosen=from_one(chosen))
+
+
+def averaged(inner: NativeMaterial, weights: Floats, chosen: Ints) -> Adapter:
+    """Point p is the sum of as many points of `inner` as weights[chosen[p]] has."""
+    return Adapter("average", inner, weights=np.asfortranarray(weights.T), chosen=from_one(chosen))
 
 
 def placed(

@@ -14,6 +14,7 @@ from feol.deck.flow_table import read_flow_curve
 from feol.deck.orientation_table import SUFFIXES, read_orientations
 from feol.deck.prony_table import read_prony
 from feol.deck.tensile_table import read_tensile_test
+from feol.deck.tensor_table import read_tensors
 from feol.deck.toml_table import Table, read_deck
 from feol.laws.base import Law
 from feol.laws.builtin import LAWS
@@ -21,6 +22,7 @@ from feol.laws.derived import CellLaw
 from feol.laws.hardening import Hardening
 from feol.laws.isotropic import ELASTIC_KEYS, isotropic_moduli
 from feol.laws.linear import LinearElastic
+from feol.laws.mori_tanaka import MoriTanaka
 from feol.laws.placement import ANGLES, Placement
 from feol.mesh import Mesh, read_mesh, select_elements, select_nodes
 from feol.mesh.formats.read import read_coupled_mesh
@@ -234,6 +236,14 @@ def _law(table: Table, others: tuple[str, ...]) -> Law:
     if "axes" in table.values and "angle" in table.values and "angle" not in kept:
         kept.append("angle")  # it turns the material's axes, and no longer the law's own
     rest = {key: table.values.pop(key) for key in kept}
+    for key in ("matrix", "fibre") if kind is MoriTanaka else ():
+        if isinstance(table.values.get(key), dict):
+            inner = table.inner(key)
+            inner.values.setdefault("law", "linear-elastic")
+            table.values[key] = _law(inner, ())
+        elif key in table.values:
+            example = f'{key} = {{law = "linear-elastic", young = 3000.0, poisson = 0.35}}'
+            raise table.error(key, f"{key} is a linear law's table, as in {example}.")
     _read_curves(table, table)
     if isinstance(table.values.get("compression"), dict):
         compression = table.inner("compression")
@@ -273,8 +283,23 @@ def _moduli(table: Table) -> dict[str, float]:
     return {"bulk": bulk, "shear": shear, "young": 9 * bulk * shear / (3 * bulk + shear)}
 
 
+def _read_tensors(table: Table) -> None:
+    given = table.values.get(key := "orientation_tensor")
+    if isinstance(given, str) and given.lower().endswith(SUFFIXES):
+        given = {"table": given}
+    if not isinstance(given, dict):
+        return
+    given = {name.strip().lower(): value for name, value in given.items()}
+    if "table" in given:
+        table.values[key] = given.pop("table")
+        path = table.take_path(key)
+        with within(table.place(key)):
+            table.values[key] = read_tensors(path or "", given.pop("order", None)) | given
+
+
 def _read_orientations(table: Table) -> None:
-    """Put the rows of a table of angles in place of its file's name."""
+    """Put the rows of a table of angles or of tensors in place of its file's name."""
+    _read_tensors(table)
     given = table.values.get("orientation")
     if not isinstance(given, dict):
         return

@@ -9,6 +9,7 @@ from feol.laws.linear import (
     TransverselyIsotropic,
     Void,
 )
+from feol.laws.mori_tanaka import MoriTanaka
 from feol.laws.nonlinear import NonlinearElastic
 
 LAWS: dict[str, type[Law]] = {
@@ -16,6 +17,7 @@ LAWS: dict[str, type[Law]] = {
     "transversely-isotropic": TransverselyIsotropic,
     "orthotropic-elastic": OrthotropicElastic,
     "anisotropic-elastic": AnisotropicElastic,
+    "mori-tanaka": MoriTanaka,
     "nonlinear-elastic": NonlinearElastic,
     "plastic": Plastic,
     "viscoelastic": Viscoelastic,

@@ -79,6 +79,25 @@ class Fibres:
             warn(f"one direction orients a material that {change} axis. {advice}")
         return axis
 
+    def axis_of_fibres(self, wanted: int | None, linear: bool) -> int:
+        """For an average over their directions. That of a `linear` material takes in the turns
+        about the fibres too, so it need not be the same all around them."""
+        axis = self.stiffest() if wanted is None else wanted
+        spreads = [self._spread(about) for about in range(3)]
+        if axis is None and (min(spreads) > _NEARLY_SAME or max(spreads) <= _SAME):
+            raise InputError(
+                "orientation_tensor needs aligned fibres, and the stiffness of this material does "
+                'not show their axis. Name it first in the key axes, as in axes = "zxy".'
+            )
+        axis = int(np.argmin(spreads)) if axis is None else axis
+        if spreads[axis] > _NEARLY_SAME:
+            warn(
+                f"The aligned material changes by {100 * spreads[axis]:.2g}% when it is turned "
+                f"about its fibres, along {AXES[axis]}. The average over the orientation tensor "
+                f"takes {'the mean of all turns' if linear else 'one turn for each direction'}."
+            )
+        return axis
+
     def _spread(self, about: int) -> float:
         """The largest relative change of an energy or a tensor under a rotation about an axis."""
         axes = np.roll(about_z([22.5, 45, 67.5, 90]), (about + 1, about + 1), axis=(1, 2))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feol.laws.averaged import Averaged
 from feol.laws.base import Law, places_itself
 from feol.laws.fibres import Fibres
 from feol.laws.orientation_fields import (
@@ -13,12 +14,14 @@ from feol.laws.orientation_fields import (
     is_orientation_tensor,
 )
 from feol.laws.placement import ANGLES, Placement, axes_given
+from feol.laws.tensor_mapping import Report, mapping_line, tensors_of
+from feol.mechanics.closure import principal
 from feol.mechanics.components import AXES
 from feol.mechanics.rotations import about_z, along, from_directions
 from feol.mesh import Mesh, describe
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
-from feol.runtime.ranks import warn
+from feol.runtime.ranks import communicator, say, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +30,39 @@ class Orientations:
 
     axes: Floats
     of_element: Ints  # 0 outside the region
+    # For short fibres: the tensors whose principal axes those are, and how a table was mapped.
+    tensors: Floats | None = None
+    mapping: Report | None = None
+
+    @property
+    def given(self) -> Floats:
+        """What a `PlacedLaw` takes."""
+        return self.axes if self.tensors is None else self.tensors
 
 
 def find_orientations(
     mesh: Mesh, elements: Ints, placement: Placement, oriented: Law | Fibres
 ) -> Orientations | None:
     """None if the axes of the law, or of the cell that has these `Fibres`, are the mesh's."""
+    if isinstance(oriented, Averaged):
+        tensors, report = tensors_of(mesh, elements, placement.orientation_tensor)
+        if report is not None:
+            say(communicator(None), mapping_line(report))
+        tensors, of_element = _distinct(mesh, elements, tensors)
+        return Orientations(principal(tensors)[1], of_element, tensors, report)
     axes = _Region(mesh, elements, placement, oriented).axes()
     if np.allclose(axes, np.eye(3), rtol=0, atol=1e-14):
         return None
+    return Orientations(*_distinct(mesh, elements, axes))
+
+
+def _distinct(mesh: Mesh, elements: Ints, axes: Floats) -> tuple[Floats, Ints]:
     _, first, which = np.unique(
         axes.round(12).reshape(-1, 9) + 0.0, axis=0, return_index=True, return_inverse=True
     )
     of_element = np.zeros(mesh.element_count, np.int64)
     of_element[elements] = which.ravel()
-    return Orientations(axes[first], of_element)
+    return axes[first], of_element
 
 
 def axes_in_a_ply(letters: str | None, fibres: Fibres) -> Floats:
@@ -146,7 +167,7 @@ class _Region:
             raise InputError(
                 f"{self._mesh.source}: the element field '{name}' is an orientation tensor, "
                 "symmetric and with a trace of 1. It describes fibres in many directions, and "
-                "gives no axes. For aligned fibres, give a field of their direction."
+                f'gives no axes. Give orientation_tensor = "{name}" instead.'
             )
         return values
 

@@ -5,10 +5,11 @@ import functools
 import numpy as np
 
 from feol.backend import materials
+from feol.laws.averaged import Averaged, Averaging
 from feol.laws.base import Hyperelastic, Law, behaviour_of, tensor_of
 from feol.laws.formulation import is_mixed, poisson_ratio
 from feol.laws.split import Split
-from feol.mechanics.components import PLACES, SHARE, TENSOR, in_plane_stress
+from feol.mechanics.components import PLACES, as_strain, in_plane_stress
 from feol.mechanics.hypothesis import Hypothesis
 from feol.mechanics.rotations import strain_rotation
 from feol.runtime.arrays import Floats, Ints
@@ -18,6 +19,7 @@ class PlacedLaw:
     """`axes` (k, 3, 3) are the law's distinct orientations, and arrays here run through them.
 
     Without axes, or where they change nothing, there is one orientation and `axes` is None.
+    An `Averaged` law is given orientation tensors instead, and its `axes` are their principal axes.
     """
 
     def __init__(
@@ -32,14 +34,14 @@ class PlacedLaw:
         self.law, self.hypothesis, self.behaviour = law, hypothesis, behaviour_of(law)
         same = all(len(set(values or [0])) == 1 for values in (law.expansion, law.conductivity))
         self.axes = None if self.behaviour.isotropic and same and not keeps_axes else axes
+        self.orientations = self.axes  # as they were given, for another placing of the law
+        self._averaging: Averaging | None = None
+        if isinstance(law, Averaged) and axes is not None:
+            self._averaging = Averaging(law, axes)
+            self.axes = self._averaging.axes
         self.linear, self.has_history = self.behaviour.linear, self.behaviour.has_history
         self.formulation, self.poisson = formulation, poisson_ratio(self.behaviour.stiffness, 3)
         self.mixed = is_mixed(formulation, hypothesis, self.has_history, self.poisson)
-
-    @property
-    def orientations(self) -> Floats | None:
-        """As they were given, for another placing of the law."""
-        return self.axes
 
     @property
     def orientation_count(self) -> int:
@@ -52,7 +54,8 @@ class PlacedLaw:
     @functools.cached_property
     def solid_stiffnesses(self) -> Floats:
         """(k, 6, 6): the tangents at rest in the mesh's axes, whatever the hypothesis."""
-        return self._rotations.mT @ self.behaviour.stiffness @ self._rotations
+        own = self.behaviour.stiffness if self._averaging is None else self._averaging.stiffnesses
+        return self._rotations.mT @ own @ self._rotations
 
     @functools.cached_property
     def stiffnesses(self) -> Floats:
@@ -75,6 +78,8 @@ class PlacedLaw:
     def _tensors(self, key: str) -> Floats | None:
         """(k, 3, 3) in the mesh's axes."""
         axes, own = np.eye(3)[None] if self.axes is None else self.axes, tensor_of(self.law, key)
+        if self._averaging is not None:
+            own = self._averaging.tensors(key)
         return None if own is None else axes @ own @ axes.mT
 
     @property
@@ -85,7 +90,7 @@ class PlacedLaw:
     @property
     def expansions(self) -> Floats | None:
         """(k, 6): the free strain per degree."""
-        return None if (free := self._tensors("expansion")) is None else _as_strain(free)
+        return None if (free := self._tensors("expansion")) is None else as_strain(free)
 
     @property
     def thermal_stresses(self) -> Floats | None:
@@ -99,6 +104,8 @@ class PlacedLaw:
     def native(self, chosen: Ints | None = None) -> materials.NativeMaterial:
         """The Fortran material. `chosen` is each point's orientation, and repeats as needed."""
         hypothesis, behaviour = self.hypothesis, self.behaviour
+        if self._averaging is not None:
+            return self._averaged(np.zeros(1, int) if chosen is None or not len(chosen) else chosen)
         heated = any(self.law.expansion or ()) and not behaviour.expands_itself
         if not heated and self.linear and len(self._rotations) == 1:
             return materials.linear(self.stiffness[:, : hypothesis.strains], hypothesis.kinematics)
@@ -106,8 +113,17 @@ class PlacedLaw:
             return behaviour.native(hypothesis.dimension)
         material = behaviour.native(3)
         if heated and (own := tensor_of(self.law, "expansion")) is not None:
-            material = materials.expanding(material, _as_strain(own))
+            material = materials.expanding(material, as_strain(own))
         return materials.placed(material, hypothesis, self.axes, chosen)
+
+    def _averaged(self, chosen: Ints) -> materials.NativeMaterial:
+        assert isinstance(self.law, Averaged) and self._averaging is not None
+        if not self.linear:
+            aligned = PlacedLaw(self.law.aligned, Hypothesis.SOLID).native()
+            return materials.placed(self._averaging.native(aligned, chosen), self.hypothesis)
+        heat, own = self.thermal_stresses, self.stiffnesses[..., : self.hypothesis.strains]
+        matrices = np.dstack([own, np.zeros(own.shape[:2]) if heat is None else heat])
+        return materials.linear_table(matrices, chosen, self.hypothesis.kinematics)
 
     def split(self, orientation: int = 0) -> Split:
         """The energy of a law that has a potential."""
@@ -125,8 +141,3 @@ class PlacedLaw:
         solid = behaviour.split(3, rotation), self.solid_stiffnesses[orientation]
         across = np.diag([0, 0, 0, self.stiffnesses[orientation, 3, 3]])
         return Split(across, np.linalg.pinv(across), Condensed(*solid, behaviour.isotropic))
-
-
-def _as_strain(tensors: Floats) -> Floats:
-    first = np.unique(TENSOR, return_index=True)[1]
-    return tensors.reshape(*tensors.shape[:-2], 9)[..., first] / SHARE

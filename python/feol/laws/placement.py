@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationError, model_validator
 
 from feol.criteria.strength import GivenStrength
+from feol.laws.tensor_input import tensor_input
 from feol.mechanics.components import AXES
 from feol.mechanics.rotations import from_directions
 from feol.runtime.arrays import Floats
@@ -113,11 +114,16 @@ class Placement(Values):
     0]}; the fibres' direction; an element field's name; or {"euler": ...} or {"rodrigues": ...},
     with three numbers, a field's name, or three numbers for each grain's number.
     `axes = "zxy"` makes z, x and y of the law or cell the material's axes 1, 2 and 3.
+
+    With an `orientation_tensor`, the law or cell has aligned fibres, and is averaged over their
+    directions. It is six numbers, xx, yy, zz, xy, yz, xz, or a row of them for each element; an
+    element field's name; or what `read_tensors` gives.
     """
 
     region: Region = None
     angle: Real | None = None
     orientation: Annotated[Any, PlainValidator(_orientation)] = None
+    orientation_tensor: Annotated[Any, PlainValidator(tensor_input)] = None
     axes: Permutation = None
     strength: GivenStrength = None
     formulation: (
@@ -129,4 +135,9 @@ class Placement(Values):
     def _check_axes(self) -> Self:
         if self.angle is not None and self.orientation is not None:
             raise ValueError("give either angle or orientation")
+        if self.orientation_tensor is not None and (self.angle, self.orientation) != (None, None):
+            raise ValueError(
+                "orientation_tensor is in the mesh's axes, and goes with neither angle nor "
+                "orientation. Remove one"
+            )
         return self

@@ -79,6 +79,12 @@ def strain_tensor(strain: Floats, dimension: int) -> Floats:
     return (widen(strain, dimension) * SHARE)[..., TENSOR[:dimension, :dimension]]
 
 
+def as_strain(tensors: Floats) -> Floats:
+    """Symmetric matrices (..., 3, 3) as strains (..., 6)."""
+    first = np.unique(TENSOR, return_index=True)[1]
+    return tensors.reshape(*tensors.shape[:-2], 9)[..., first] / SHARE
+
+
 def in_plane_stress(stiffness: Floats) -> Floats:
     """Condense stiffnesses (..., 6, 6) to those (..., 3, 3) with no stress across the plane."""
     within, across = PLACES[2][:3], [2, 4, 5]

@@ -58,6 +58,9 @@ def plot(
     elements = dict(result.elements)
     if (turned := elements.pop("material_stress", None)) is not None:
         elements |= {f"material_stress_{k}": v for k, v in zip(_MATERIAL, turned.T, strict=True)}
+    if (tensors := elements.pop("orientation_tensor", None)) is not None:
+        pairs = zip(STRAINS[3], tensors.T, strict=True)
+        elements |= {f"orientation_tensor_{name}": values for name, values in pairs}
     known = [*nodal, *elements]
     telling = ("inverse_reserve_factor", "error_bound", "equivalent_plastic_strain", "displacement")
     if not fields:

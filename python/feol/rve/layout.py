@@ -9,6 +9,7 @@ import numpy as np
 
 from feol.constraints.cell import CellBoundary
 from feol.criteria.strength import has_fibres
+from feol.laws.averaged import averaged_if_asked
 from feol.laws.base import form_of
 from feol.laws.formulation import CONSTANT_STRAIN, choose_formulations, warn_of_locking
 from feol.laws.linear import Void
@@ -84,11 +85,12 @@ class CellLayout:
 
     def _place(self, number: int, phase: Phase) -> PlacedLaw:
         elements = np.flatnonzero(self.owners == number)
-        found = find_orientations(self.mesh, elements, phase, phase.law) if len(elements) else None
+        own = averaged_if_asked(phase, phase.law) if len(elements) else phase.law
+        found = find_orientations(self.mesh, elements, phase, own) if len(elements) else None
         law = PlacedLaw(
-            phase.law,
+            own,
             self.hypothesis,
-            found.axes if found else None,
+            found.given if found else None,
             phase.formulation,
             has_fibres(phase.strength),
         )
@@ -132,8 +134,8 @@ class CellLayout:
                 (more[f"formulation {number}"],) = bending
             elif law.mixed and kinds - set(CONSTANT_STRAIN):
                 more[f"formulation {number}"] = "mixed"
-            if law.axes is not None:
-                axes = np.rint(1e7 * law.axes[self.orientations[elements]]).astype("<i4")
+            if law.orientations is not None:
+                axes = np.rint(1e7 * law.orientations[self.orientations[elements]]).astype("<i4")
                 more[f"axes {number}"] = hashlib.sha256(axes.tobytes()).hexdigest()
         if more:
             digest.update(json.dumps(more, sort_keys=True).encode())

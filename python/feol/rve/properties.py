@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from feol.backend import materials
-from feol.laws.base import tensor_of
 from feol.laws.linear import Void
 from feol.laws.placed import PlacedLaw
 from feol.mechanics.hypothesis import Hypothesis
+from feol.mechanics.kinematics import Kinematics
 from feol.runtime.arrays import Floats
 from feol.rve.solver import CellSolver
 
@@ -104,13 +104,12 @@ def _conductivity(solver: CellSolver) -> Floats:
     if not best:
         return np.zeros((count, count))
     for placed, points in zip(solver.laws, solver.phase_points, strict=True):
-        own = tensor_of(placed.law, "conductivity")
-        values, axes = np.linalg.eigh(np.zeros((3, 3)) if own is None else own)
-        tensor = axes * np.maximum(values, INSULATOR * best) @ axes.T
-        material = materials.linear(tensor, body.hypothesis.kinematics)
-        if placed.axes is not None:
-            chosen = solver.layout.orientations[body.elements[points]]
-            material = materials.rotated(material, placed.axes.mT, chosen)
-        batches.append((material, points))
+        own, chosen = placed.conductivities, solver.layout.orientations[body.elements[points]]
+        values, axes = np.linalg.eigh(
+            np.zeros((placed.orientation_count, 3, 3)) if own is None else own
+        )
+        tensors = axes * np.maximum(values, INSULATOR * best)[:, None] @ axes.mT
+        matrices = np.pad(tensors, ((0, 0), (0, 0), (0, 1)))
+        batches.append((materials.linear_table(matrices, chosen, Kinematics.CONDUCTION), points))
     body.assign(batches)
     return solver.linearize(body)[0][:count, :count]

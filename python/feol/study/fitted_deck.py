@@ -95,7 +95,10 @@ def _move_paths(table: _Table, old: Path, new: Path, inner: bool = False) -> Non
             _move_paths(value, old, new, inner=True)
         elif isinstance(value, str) and (
             given.strip().lower() in ("mesh", "image", "rve", "model", *_TABLES)
-            or (inner and value.lower().endswith(SUFFIXES))
+            or (
+                (inner or given.strip().lower() == "orientation_tensor")
+                and value.lower().endswith(SUFFIXES)
+            )
         ):
             text = value if (old / value).exists() else value.strip().replace("\\", "/")
             if not text.startswith(("/", "~")):

@@ -94,9 +94,9 @@ class Projection:
         linear = self._exact - self._linear_forces(points, weights)
         axes = np.tile(np.eye(3), (len(points), 1, 1))
         for number, law in enumerate(parts.cell.laws):
-            if law.axes is not None:
+            if law.orientations is not None:
                 own = parts.phases[points] == number
-                axes[own] = law.axes[parts.orientations[points[own]]]
+                axes[own] = law.orientations[parts.orientations[points[own]]]
         arrays = self._strains[points], weights, linear
         return Operators(*arrays, parts.phases[points], axes, points, self._modes)
 

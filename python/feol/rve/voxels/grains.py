@@ -6,16 +6,19 @@ grain then lets `find_orientations` treat an image just as it treats a mesh.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from feol.laws.averaged import Averaged
 from feol.laws.base import places_itself
 from feol.laws.fibres import Fibres
 from feol.laws.linear import Void
 from feol.laws.orientation import find_orientations
 from feol.laws.placement import ANGLES
+from feol.laws.tensor_input import as_tensors
+from feol.laws.tensor_mapping import tensors_of
 from feol.mesh.core import Block, Mesh
 from feol.mesh.images.image import Image, full_name, voxel_mesh
 from feol.mesh.mechanics import FileMechanics
@@ -47,6 +50,8 @@ def voxel_axes(image: Image, phase: Phase, members: Bools) -> tuple[Floats | Non
     given, inside = phase.orientation, members.ravel(order="F")
     if isinstance(phase.law, Void) or not inside.any():
         return None, None
+    if isinstance(phase.law, Averaged):
+        return _voxel_tensors(image, phase, inside)
     isotropic, own = Fibres.of_law(phase.law).isotropic, image.reading.grains
     placed = given is not None or phase.angle is not None or places_itself(phase.law)
     if not placed and not isotropic and own is None:
@@ -74,6 +79,25 @@ def voxel_axes(image: Image, phase: Phase, members: Bools) -> tuple[Floats | Non
     if found is None:
         return None, None
     return found.axes, found.of_element[grains] if len(found.axes) > 1 else None
+
+
+def _voxel_tensors(image: Image, phase: Phase, inside: Bools) -> tuple[Floats, Ints | None]:
+    """`voxel_axes` for a phase with orientation tensors."""
+    given = phase.orientation_tensor
+    if given.values is not None:
+        if len(given.values) > 1:
+            raise InputError(
+                f"{image.source} is an image, whose orientation tensors are six numbers or an "
+                "array of its file. Give one of those in place of the table."
+            )
+        return as_tensors(given.values, given.order, lambda _: given.source), None
+    voxels = np.flatnonzero(inside)
+    values = np.hstack([_values(image, _find(image, name))[voxels] for name in given.fields])
+    chosen, first = _distinct(values)
+    name = ", ".join(given.fields)
+    mesh = _grain_mesh(image, voxels[first], {name: values[first]}, None)
+    tensors = tensors_of(mesh, np.arange(len(first)), replace(given, fields=(name,)))[0]
+    return tensors, chosen if len(first) > 1 else None
 
 
 def _array_of(image: Image, given: Any) -> tuple[str | None, Any]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from feol.backend.native import api
 from feol.criteria.strength import has_fibres
+from feol.laws.averaged import averaged_if_asked
 from feol.laws.linear import Void
 from feol.laws.material_axes import check_phase
 from feol.laws.placed import PlacedLaw
@@ -77,6 +78,10 @@ class ImageLayout:
         for name in np.array(self.names)[self.counts == 0]:
             warn(f"{self.source}: no voxel belongs to the phase '{name}'.")
         self.orientations: np.ndarray | None = None
+        phases = [
+            p.replace(law=averaged_if_asked(p, p.law)) if p.orientation_tensor and count else p
+            for p, count in zip(phases, self.counts, strict=True)
+        ]
         axes = [self._orient(image, number, phase) for number, phase in enumerate(phases)]
         if settings.coarsen is not None:
             self._coarsen(settings.coarsen)
@@ -169,12 +174,12 @@ class ImageLayout:
         if self.orientations is None:
             return law
         members = self.phases == number
-        if law.axes is None:
+        if law.orientations is None:
             self.orientations[members] = 0
             return law
         used = np.bincount(chosen := self.orientations[members]) > 0
         self.orientations[members] = (np.cumsum(used) - 1)[chosen]
-        kept = law.axes[np.flatnonzero(used)]
+        kept = law.orientations[np.flatnonzero(used)]
         return PlacedLaw(phase.law, self.hypothesis, kept, *options)
 
     def _coarsen(self, given: tuple[int, ...]) -> None:

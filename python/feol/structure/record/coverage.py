@@ -1,4 +1,4 @@
-"""What a run's stated error does not cover."""
+"""What a run assumes, and its stated error does not cover."""
 
 from typing import Any
 
@@ -17,6 +17,8 @@ def coverage(engine: Engine, statement: Statement) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if sentences := [sentence for one in behaviours for sentence in one.assumptions]:
         keys["assumptions"] = list(dict.fromkeys(sentences))
+    if mappings := [axes.mapping for axes in engine.layout.axes if axes and axes.mapping]:
+        keys["tensor_mappings"] = mappings
     if any(one.modelled for one in behaviours):
         keys |= {"error_bound": None, "error_estimate": None, "certified": False}
         keys |= {"error_bound_reason": _INNER_MODEL, "error_estimate_reason": _INNER_MODEL}

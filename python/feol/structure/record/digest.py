@@ -60,7 +60,7 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
         )
     for number, axes in enumerate(layout.axes):
         if axes is not None:
-            facts[f"axes {number}"] = axes.axes[axes.of_element].round(6) + 0.0
+            facts[f"axes {number}"] = axes.given[axes.of_element].round(6) + 0.0
     for number, field in enumerate(loading.temperatures):
         facts[f"temperature {number}"] = np.r_[field.nodal, field.elements, field.amplitude.ravel()]
         if field.lowered:

@@ -148,9 +148,10 @@ def _zones(engine: Engine, loading: NodalLoads) -> Zones:
         own = layout.owners == number
         kind[own] = sum(map(len, stiffnesses)) + (axes.of_element[own] if axes else 0)
         rotations = strain_rotation(axes.axes) if axes else np.eye(6)[None]
-        stiffnesses.append(
-            _stiffnesses(engine.tangents_at_rest[number], rotations, engine.hypothesis)
-        )
+        tangent = engine.tangents_at_rest[number]
+        if axes and axes.tensors is not None and region.law is not None:
+            tangent, rotations = region.law.solid_stiffnesses, np.eye(6)[None]
+        stiffnesses.append(_stiffnesses(tangent, rotations, engine.hypothesis))
     zone = kind
     for values in (layout.thickness, *(field.elements for field in loading.temperatures)):
         if (values != values[0]).any():

@@ -14,6 +14,7 @@ from feol.results.piece import Piece
 from feol.results.recovery import at_nodes, at_points, element_maxima, element_sums
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import together
+from feol.structure.record.fibres import orientation_tensors
 from feol.structure.record.groups import Groups
 from feol.structure.record.plies import face_fields, on_the_faces, ply_fields
 from feol.structure.record.statement import StepError
@@ -98,6 +99,7 @@ class Outputs:
             nodes["coupling"] = numbers[self._origins]
 
         elements: _Fields = {"material": engine.layout.owners[piece.elements] + 1}
+        elements |= orientation_tensors(engine.layout, piece.elements)
         points: _Fields = {"element": body.elements, "position": self._positions}
         points |= {"volume": body.weights, "strain": strain, "stress": stress, **scalars}
         if engine.plies is not None:

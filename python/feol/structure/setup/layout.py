@@ -83,7 +83,7 @@ class Layout:
             self.materials.append(number)
 
     def _axes(self, number: int) -> Orientations | None:
-        material, elements = self._case.materials[number], np.flatnonzero(self.owners == number)
+        material, elements = self.sources[number].material, np.flatnonzero(self.owners == number)
         oriented = material.law or fibres_of(material.rve)
         found = find_orientations(self._case.mesh, elements, material, oriented)
         if found and material.rve and material.rve.dimension == 2 and not keeps_z(found.axes):

@@ -151,6 +151,11 @@ class ShellSections:
 
 def section_of(material: Material, thickness: float | None) -> SectionSource:
     """`thickness` is that of a material without plies."""
+    if material.orientation_tensor is not None:
+        raise InputError(
+            "orientation_tensor is for solids and plane bodies, and this is a shell. Mesh the wall "
+            "with solids, or give each ply a cell of one phase that has its tensor."
+        )
     if not material.has_plies and thickness is None:
         raise InputError(
             "its elements are shells, and have no thickness. Give thickness, or layup and "

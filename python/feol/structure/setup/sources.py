@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feol.laws.averaged import averaged_if_asked
 from feol.laws.base import Behaviour, behaviour_of
+from feol.laws.derived import INNER_METHODS, CellLaw
 from feol.models.kinds import KINDS, METHODS
 from feol.models.model import Model
 from feol.models.stand_in import StandIn, stand_in
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
-from feol.runtime.ranks import Comm, together
-from feol.rve.cell import Rve, solver_for_models, solver_of
+from feol.runtime.ranks import Comm, together, warn
+from feol.rve.cell import Rve, homogenizer_of, solver_for_models, solver_of, source_of
 from feol.rve.solver import CellSolver
 from feol.server import fit_to_cell, load_model
 from feol.strength.phases import has_strength
@@ -39,6 +41,7 @@ class Source:
     @classmethod
     def checked(cls, material: Material, heated: bool) -> "Source":
         """The source of a material that suits its loads. `find_model` adds the model later."""
+        material = _as_averaged(material, heated)
         if (rve := material.rve) is None:
             if heated and material.law is not None and material.law.expansion is None:
                 raise InputError(
@@ -129,3 +132,32 @@ class Source:
             return self.model.respond(np.zeros((1, len(self.model.max_strain))))[1][0]
         assert self.solver is not None
         return self.solver.linear[0]
+
+
+def _as_averaged(material: Material, heated: bool) -> Material:
+    """Under an orientation tensor, a cell is the aligned law of an average."""
+    if material.orientation_tensor is None:
+        return material
+    law = material.law
+    if (rve := material.rve) is not None:
+        if heated:
+            homogenizer_of(rve).layout.require_expansion()
+        if has_strength(rve) and material.strength is None:
+            warn(
+                f"The strengths of the cell on {source_of(rve)} are NOT RATED under an orientation "
+                "tensor. Give the material a strength of its own."
+            )
+        if homogenizer_of(rve).is_linear:
+            law = CellLaw(rve=rve)
+        elif material.method in (None, *INNER_METHODS):
+            model = None if material.method == "fe2" else material.model
+            law = CellLaw(rve=rve, method=material.method or "reduced", model=model)
+        else:
+            raise InputError(
+                f'the method "{material.method}" does not go with an orientation tensor. Use '
+                '"reduced" or "fe2".'
+            )
+    assert law is not None
+    law = averaged_if_asked(material, law)
+    averaged: Material = material.replace(law=law, rve=None, method=None, model=None)
+    return averaged

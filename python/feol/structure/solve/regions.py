@@ -45,7 +45,7 @@ class MaterialRegion:
         self.model: StandIn | None = source.model  # only the error control replaces it
         self.exact: Bools = np.zeros(len(points), bool)
         self._body, self._tolerance = body, tolerance
-        self._axes = None if axes is None else axes.axes
+        self._axes = None if axes is None else axes.given
         self._chosen = np.zeros(len(points), np.int64)
         if axes is not None:
             self._chosen = axes.of_element[body.elements[points]]
