@@ -1,7 +1,8 @@
 !> The modelling hypothesis, which fixes a mesh's dimension and the kinematics of its materials.
 module feol_hypothesis
    use feol_error, only: bad_input, error_type, fail
-   use feol_kinematics, only: conduction, kinematics_type, plane_small_strain, solid_small_strain
+   use feol_kinematics, only: conduction, kinematics_type, plane_small_strain, shell, &
+      solid_small_strain
    implicit none(type, external)
    private
    public :: hypothesis, find_hypothesis
@@ -18,6 +19,7 @@ module feol_hypothesis
       hypothesis("plane stress", 2, 2, plane_small_strain), &
       hypothesis("generalized", 2, 3, solid_small_strain), &
       hypothesis("solid", 3, 3, solid_small_strain), &
+      hypothesis("shell", 3, 3, shell), &
       hypothesis("plane conduction", 2, 1, conduction), &
       hypothesis("solid conduction", 3, 1, conduction)]
 

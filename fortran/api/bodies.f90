@@ -15,10 +15,10 @@ module feol_api_bodies
    use feol_solver_hourglass, only: check_hourglass
    implicit none(type, external)
    private
-   public :: new_mesh, mesh_add_nodes, mesh_add_block, mesh_release
+   public :: new_mesh, mesh_add_nodes, mesh_add_block, mesh_make_shells, mesh_release
    public :: body_setup, body_size, body_points, body_assign, body_strain, body_force
    public :: body_nodal_state, body_point_state, body_check_hourglass, body_release
-   public :: body_counts, body_seconds, body_solver, body_work
+   public :: body_counts, body_seconds, body_solver, body_work, body_point_axes
    public :: batch_get_states, batch_set_states, batch_outputs, batch_innermost_strain
 
 contains
@@ -66,6 +66,25 @@ contains
       end select
       status = status_of(error)
    end subroutine mesh_add_block
+
+   !> The arguments are the components of `shell_elements`.
+   subroutine mesh_make_shells(handle, rotation_length, directors, directions, sections, section)
+      integer, intent(in) :: handle, section(:)
+      real(real64), intent(in) :: rotation_length, directors(:, :, :), directions(:, :)
+      real(real64), intent(in) :: sections(:, :, :)
+      class(*), pointer :: whole
+
+      whole => kept(handle)
+      select type (whole)
+      type is (mesh)
+         allocate (whole%shells)
+         whole%shells%rotation_length = rotation_length
+         whole%shells%directors = directors
+         whole%shells%directions = directions
+         whole%shells%sections = sections
+         whole%shells%section = section
+      end select
+   end subroutine mesh_make_shells
 
    subroutine mesh_release(handle)
       integer, intent(in) :: handle
@@ -137,6 +156,24 @@ contains
       elements = solid%grid%elements
       weights = solid%grid%weights
    end subroutine body_points
+
+   !> The axes of a shell's points, as columns.
+   subroutine body_point_axes(handle, axes)
+      integer, intent(in) :: handle
+      real(real64), intent(inout) :: axes(:, :, :)
+      class(body), pointer :: solid
+      integer :: b, e
+
+      solid => body_at(handle)
+      do b = 1, size(solid%grid%blocks)
+         associate (block => solid%grid%blocks(b))
+            do e = 1, block%ne
+               axes(:, :, block%before(e) + 1:block%before(e) + block%nq) = &
+                  block%shell%axes(:, :, :, e)
+            end do
+         end associate
+      end do
+   end subroutine body_point_axes
 
    subroutine body_assign(handle, number, material_handle, points, status)
       integer, intent(in) :: handle, number, material_handle, points(:)

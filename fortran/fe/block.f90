@@ -5,6 +5,17 @@ module feol_fe_block
    private
    public :: mapped_block, kernel
 
+   !> What a block of shells has besides. Its elements list their nodes' displacements, and then
+   !> their rotations, which are multiplied by `rotation_length` to weigh like displacements.
+   type :: shell_operators
+      real(dp) :: rotation_length = 1
+      real(dp), allocatable :: directors(:, :, :)  !< (3, nodes of the kind, ne), of length 1
+      real(dp), allocatable :: axes(:, :, :, :)  !< (3, 3, nq, ne): columns, with the normal last
+      real(dp), allocatable :: strains(:, :, :)  !< (3 nn, 8 nq, ne): the transpose of B
+      !> (3 nn, any, ne): the energy that no point sees is half the sum of these forms, squared.
+      real(dp), allocatable :: stabilizers(:, :, :)
+   end type shell_operators
+
    type :: mapped_block
       integer :: nn = 0, nq = 0, ne = 0  !< nodes and points per element; elements
       integer :: modes = 0  !< The last so many of an element's nodes hold incompatible modes.
@@ -18,6 +29,7 @@ module feol_fe_block
       !> (nq, modes, mixed elements): the functions on which the volume strain is projected.
       !> They are orthonormal under the weights.
       real(dp), allocatable :: volume_modes(:, :, :)
+      type(shell_operators), allocatable :: shell
    end type mapped_block
 
    abstract interface

@@ -9,9 +9,11 @@ module feol_fe_discretization
    use feol_fe_kernels_generalized, only: generalized_kernel => compiled_kernel
    use feol_fe_kernels_plane, only: plane_kernel => compiled_kernel
    use feol_fe_kernels_plane_conduction, only: plane_conduction_kernel => compiled_kernel
+   use feol_fe_kernels_shell, only: add_stabilizing_force, shell_kernel => compiled_kernel
    use feol_fe_kernels_solid, only: solid_kernel => compiled_kernel
    use feol_fe_kernels_solid_conduction, only: solid_conduction_kernel => compiled_kernel
    use feol_fe_mesh, only: element_block, mesh
+   use feol_fe_shell_mapping, only: map_shells
    use feol_hypothesis, only: hypothesis
    use feol_kinds, only: dp
    implicit none(type, external)
@@ -32,6 +34,7 @@ module feol_fe_discretization
    contains
       procedure :: strain_of
       procedure :: force_of
+      procedure :: stabilize
       procedure :: tangent_product
       procedure :: assemble
       procedure :: element_matrix
@@ -61,7 +64,11 @@ contains
       do b = 1, size(whole%blocks)
          associate (source => whole%blocks(b), block => self%blocks(b))
             kept = pack([(e, e=1, size(source%elements))], mine(source%elements))
-            call map_block(block, source, whole%coordinates, kept)
+            if (allocated(whole%shells)) then
+               call map_shells(block, source, whole%shells, whole%coordinates, kept)
+            else
+               call map_block(block, source, whole%coordinates, kept)
+            end if
             self%kernels(b) = kernel_for(whole%hypothesis)
             block%before = before(source%elements(kept))
             do e = 1, block%ne
@@ -104,6 +111,8 @@ contains
       select case (assumed%name)
       case ("solid")
          kernel_for = solid_kernel()
+      case ("shell")
+         kernel_for = shell_kernel()
       case ("generalized")
          kernel_for = generalized_kernel()
       case ("plane conduction")
@@ -195,6 +204,18 @@ contains
          call self%kernels(i)%force(self%blocks(i), stress, force)
       end do
    end subroutine force_of
+
+   !> Add the internal force that comes from no stress: that of a shell's drilling stiffness, say.
+   subroutine stabilize(self, u, force)
+      class(discretization), intent(in) :: self
+      real(dp), contiguous, intent(in) :: u(:)
+      real(dp), contiguous, intent(inout) :: force(:)
+      integer :: i
+
+      do i = 1, size(self%blocks)
+         if (allocated(self%blocks(i)%shell)) call add_stabilizing_force(self%blocks(i), u, force)
+      end do
+   end subroutine stabilize
 
    !> This rank's share of the force and the integral of the stress C (uniform + B u).
    subroutine tangent_product(self, tangent, uniform, u, force, total)

@@ -4,7 +4,7 @@ module feol_fe_geometry
    use feol_kinds, only: dp
    implicit none(type, external)
    private
-   public :: map_element, incompatible_gradients, shape_integrals
+   public :: map_element, incompatible_gradients, shape_integrals, cross
 
 contains
 
@@ -59,6 +59,7 @@ contains
    end subroutine incompatible_gradients
 
    !> The integrals of N and of N n over one facet with normal n; over a solid, of N alone.
+   !> Along a line in space, its tangent takes the place of n.
    pure subroutine shape_integrals(reference, coordinates, measures, normals)
       type(element), intent(in) :: reference
       real(dp), intent(in) :: coordinates(:, :)  !< (dim, nodes)
@@ -74,6 +75,10 @@ contains
          axes = tangent_axes(reference, coordinates, q)
          normal = cross(axes(:, 1), axes(:, 2))*reference%rule%weights(q)
          measure = norm2(normal)
+         if (reference%dim == d - 2) then  ! the edge of a shell, which has no normal of its own
+            measure = norm2(axes(:, 1))*reference%rule%weights(q)
+            normal = axes(:, 1)*reference%rule%weights(q)
+         end if
          if (reference%dim == d) then
             measure = dot_product(normal, axes(:, 3))
             normal = 0

@@ -7,7 +7,7 @@ module feol_fe_mesh
    use feol_kinds, only: dp
    implicit none(type, external)
    private
-   public :: mesh, element_block
+   public :: mesh, element_block, shell_elements
 
    type :: element_block
       type(element) :: reference
@@ -19,11 +19,21 @@ module feol_fe_mesh
       real(dp), allocatable :: thickness(:)  !< per element: a factor on its volume
    end type element_block
 
+   !> What makes shells of a mesh's surface elements. Arrays run through all its elements.
+   type :: shell_elements
+      real(dp) :: rotation_length = 1  !< The unknowns are the rotations times this.
+      real(dp), allocatable :: directors(:, :, :)  !< (3, the most nodes of a kind, elements)
+      real(dp), allocatable :: directions(:, :)  !< (3, elements): its projection is the axis 1
+      real(dp), allocatable :: sections(:, :, :)  !< (8, 8, sections): their stiffnesses at rest
+      integer, allocatable :: section(:)
+   end type shell_elements
+
    type :: mesh
       type(hypothesis) :: hypothesis
       type(unknown_table) :: unknowns
       real(dp), allocatable :: coordinates(:, :)  !< (dim, all nodes of that table)
       type(element_block), allocatable :: blocks(:)
+      type(shell_elements), allocatable :: shells
    contains
       procedure :: add_nodes
       procedure :: add_block
@@ -50,7 +60,7 @@ contains
       call move_alloc(all_positions, self%coordinates)
    end subroutine add_nodes
 
-   !> Any `nodes` beyond those of the kind hold incompatible modes.
+   !> Any `nodes` beyond those of the kind hold incompatible modes or, in a shell, the rotations.
    subroutine add_block(self, kind, rule, elements, nodes, mixed, thickness, error)
       class(mesh), intent(inout) :: self
       character(*), intent(in) :: kind
@@ -64,6 +74,7 @@ contains
       if (allocated(error)) return
       added%elements = elements
       added%nodes = nodes(:size(added%reference%nodes, 2), :)
+      if (added%reference%dim < self%hypothesis%dim) added%nodes = nodes
       added%modes = nodes(size(added%nodes, 1) + 1:, :)
       added%mixed = mixed
       added%thickness = thickness

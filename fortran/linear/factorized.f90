@@ -67,7 +67,7 @@ contains
       ! The measured cost of assembling and factorizing, in iterations. In 3D, the work of nested
       ! dissection grows faster with the size than the work of a substitution.
       self%patience = 8
-      if (grid%hypothesis%dim == 3) then
+      if (grid%hypothesis%dim == 3 .and. grid%hypothesis%name /= "shell") then
          self%patience = max(8, nint(0.3_dp*sqrt(real(equations%unknown%total, dp))))
       end if
       call self%matrix%setup(grid, equations, symmetric, rows, columns)

@@ -8,6 +8,7 @@ module feol_solver_body
    use feol_fe_discretization, only: discretization, new_discretization
    use feol_fe_mesh, only: mesh
    use feol_kinds, only: dp
+   use feol_kinematics, only: operator(==), shell
    use feol_linear_metis, only: partition_elements
    use feol_linear_system, only: linear_system, solver_choice
    use feol_material_state, only: point_states
@@ -203,6 +204,7 @@ contains
       if (allocated(error)) return
 
       call self%grid%force_of(self%stress, self%internal_force)
+      call self%grid%stabilize(self%u, self%internal_force)
       call self%system%equations%nodal%add_up(self%internal_force)
       call sum_over_ranks(sums, self%system%comm)
       self%work = sums(1)
@@ -257,10 +259,11 @@ contains
       real(dp), intent(out) :: sums(2)
       type(error_type), allocatable, intent(out) :: error
       real(dp) :: work, stiffness
-      logical :: prestressed
+      logical :: prestressed, is_shell
       integer :: p, i
 
       prestressed = self%heated .or. self%has_history()
+      is_shell = self%grid%hypothesis%kinematics == shell
       sums = 0
       do p = 1, self%grid%point_count
          work = 0
@@ -274,7 +277,15 @@ contains
             call self%locate(p, error)
             return
          end if
-         if (prestressed .and. stiffness > 0) then
+         if (prestressed .and. is_shell) then  ! Its components differ in their units.
+            work = abs(work)
+            do i = 1, size(self%strain, 1)
+               associate (own => abs(self%tangent(i, i, p)))
+                  if (own <= 0) cycle
+                  work = work + (self%stress(i, p)**2/own + 1e-6_dp*own*self%strain(i, p)**2)/8
+               end associate
+            end do
+         else if (prestressed .and. stiffness > 0) then
             work = abs(work) + sum(self%stress(:, p)**2)/stiffness &
                + 1e-6_dp*stiffness*sum(self%strain(:, p)**2)
          end if
@@ -288,7 +299,7 @@ contains
       class(body), intent(in) :: self
       integer, intent(in) :: point
       type(error_type), intent(inout) :: error
-      character(96) :: strain
+      character(128) :: strain
       integer :: first
 
       error%element = self%grid%elements(point)

@@ -5,12 +5,13 @@
 module feol_solver_flow
    use feol_error, only: error_type
    use feol_kinds, only: dp
+   use feol_kinematics, only: operator(==), shell
    use feol_material_description, only: plastic_strain_output
    use feol_numerics_lapack, only: dgesv
    use feol_solver_body, only: body
    implicit none(type, external)
    private
-   public :: flow_gauge
+   public :: flow_gauge, gyration_radius
 
    type :: flow_gauge
       private
@@ -64,9 +65,10 @@ contains
       real(dp), intent(in) :: start_strain(:, :), start_stress(:, :)
       real(dp), allocatable :: shares(:)
       real(dp), allocatable :: growth(:)
-      real(dp) :: step(size(start_strain, 1)), elastic(size(step)), flow
+      real(dp) :: step(size(start_strain, 1)), elastic(size(step)), scales(size(step)), flow
       integer :: b, i, p
 
+      scales = 1
       allocate (shares(solid%grid%point_count), source=0.0_dp)
       do b = 1, size(solid%batches)
          associate (it => solid%batches(b))
@@ -74,19 +76,34 @@ contains
                - it%material%output(plastic_strain_output, it%states%old)
             do i = 1, size(it%points)
                p = it%points(i)
-               step = solid%strain(:, p) - start_strain(:, p)
+               if (solid%grid%hypothesis%kinematics == shell) then
+                  scales(4:6) = gyration_radius(solid%tangent(:, :, p))
+               end if
+               step = scales*(solid%strain(:, p) - start_strain(:, p))
                if (it%material%description%measures_flow) then
                   flow = growth(i)
                else
                   elastic = matmul(self%compliance(:, :, p), &
                                    solid%stress(:size(step), p) - start_stress(:size(step), p))
-                  flow = plastic_per_strain*norm2(step - elastic)
+                  flow = plastic_per_strain*norm2(step - scales*elastic)
                end if
                if (flow > 0) shares(p) = flow/max(flow, plastic_per_strain*norm2(step))
             end do
          end associate
       end do
    end function shares
+
+   !> The height at which a shell's curvature makes a typical strain, by its section's tangent.
+   pure real(dp) function gyration_radius(tangent)
+      real(dp), intent(in) :: tangent(:, :)
+      real(dp) :: membrane, bending
+      integer :: i
+
+      membrane = sum([(abs(tangent(i, i)), i=1, 3)])
+      bending = sum([(abs(tangent(i, i)), i=4, 6)])
+      gyration_radius = 1
+      if (min(membrane, bending) > 0) gyration_radius = sqrt(bending/membrane)
+   end function gyration_radius
 
    !> A singular matrix gives zeros, so that all strain counts as inelastic.
    subroutine invert(matrix)

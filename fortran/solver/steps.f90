@@ -1,9 +1,10 @@
 !> Choosing the size of load steps: for Newton's method and, with history, for accuracy.
 module feol_solver_steps
    use feol_kinds, only: dp
-   use feol_kinematics, only: operator(==), plane_small_strain
+   use feol_kinematics, only: operator(==), plane_small_strain, shell
    use feol_ranks, only: sum_over_ranks
    use feol_solver_body, only: body
+   use feol_solver_flow, only: gyration_radius
    implicit none(type, external)
    private
    public :: step_control, trend, integration_error, is_down_to
@@ -154,17 +155,26 @@ contains
       class(body), intent(in) :: solid
       real(dp), intent(in) :: flow(:)  !< by point, the share of the step's strain that is inelastic
       real(dp), intent(in) :: start_stress(:, :)
-      real(dp) :: sums(2), s0(6), s1(6), weight
+      real(dp) :: sums(2), s0(12), s1(12), weight, radius
       integer :: b, i, p
-      logical :: is_plane
+      logical :: is_plane, is_shell
 
       is_plane = solid%grid%hypothesis%kinematics == plane_small_strain
+      is_shell = solid%grid%hypothesis%kinematics == shell
       sums = 0
+      s0 = 0
+      s1 = 0
       do b = 1, size(solid%batches)
          do i = 1, size(solid%batches(b)%points)
             p = solid%batches(b)%points(i)
-            s0 = deviator(start_stress(:, p), is_plane)
-            s1 = deviator(solid%stress(:, p), is_plane)
+            if (is_shell) then
+               radius = gyration_radius(solid%tangent(:, :, p))
+               s0 = resultant_deviators(start_stress(:, p), radius)
+               s1 = resultant_deviators(solid%stress(:, p), radius)
+            else
+               s0(:6) = deviator(start_stress(:, p), is_plane)
+               s1(:6) = deviator(solid%stress(:, p), is_plane)
+            end if
             weight = solid%grid%weights(p)*norm2(s0)*norm2(s1)
             sums(2) = sums(2) + weight
             if (flow(p) <= 0 .or. weight <= 0) cycle
@@ -174,6 +184,15 @@ contains
       call sum_over_ranks(sums, solid%system%comm)
       integration_error = 0.5_dp*sums(1)/max(sums(2), tiny(1.0_dp))
    end function integration_error
+
+   !> Those of a shell's membrane forces, and of its moments over a length.
+   pure function resultant_deviators(resultants, length) result(deviators)
+      real(dp), intent(in) :: resultants(:), length
+      real(dp) :: deviators(12)
+
+      deviators(:6) = deviator([resultants(:3), 0.0_dp], .true.)
+      deviators(7:) = deviator([resultants(4:6)/length, 0.0_dp], .true.)
+   end function resultant_deviators
 
    !> The deviator of a stress, scaled so that its norm is the tensor's.
    pure function deviator(stress, is_plane)
