@@ -334,7 +334,7 @@ RIGID, LOADED = 'kind = "rigid"', '[[force]]\non = "tip"'
         (RIGID, 'kind = "distributing"\nweights = [1, 2]', "weights has 2 entries, and on has 1"),
         (RIGID, 'kind = "distributing"\nweights = [-1]', "line 10.*positive number"),
         (f'"right"\n{RIGID}', '"body"\nkind = "distributing"\nweights = "area"', "no areas"),
-        (RIGID, f'{RIGID}\ncomponents = ["rz"]', "line 10.*some of the axes"),
+        (RIGID, f'{RIGID}\ncomponents = ["w"]', "line 10.*some of the axes"),
         (RIGID, f'{RIGID}\ncomponents = ["z"]', "coupling 1: its components have z"),
         (RIGID, f'{RIGID}\ncomponents = ["y"]', "cannot carry its load.*rotate about z"),
         (RIGID, f"{RIGID}\nat = [1, 2, 3]", "at has 3 coordinates"),

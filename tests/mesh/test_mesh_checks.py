@@ -70,7 +70,6 @@ def test_groups_overlap_and_need_no_name(tmp_path):
         ("20 30 61\n", "20 30 62\n", "element 206 uses node 62, which is not defined"),
         ("999 9", "61 9", "node 61 is defined twice"),
         ("61 2 1 3", "61 2 nan 3", r"node 61 is at \(2.0, nan"),
-        ("61 2 1 3", "61 2 1 4", "node 61 has z = 4"),
         ("61 2 1 3", "61 3 0 3", r"element 205 \(nodes 20, 9000000000, 61\) has no area"),
         ("61 2 1 3", "61 0.5 0.5 3", "elements 206 and 101 overlap at nodes 20, 30"),
         ("61 2 1 3", "61 2,0 1 3", "line 17: '2,0' is not a number"),

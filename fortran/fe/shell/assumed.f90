@@ -94,10 +94,11 @@ contains
       end if
    end function shear_space
 
-   pure subroutine assumed_membrane(rule, samples, areas, kept, membrane)
+   pure subroutine assumed_membrane(rule, samples, areas, kept, narrow, membrane)
       type(shell_rule), intent(in) :: rule
       type(shell_sample), intent(in) :: samples(:)
       real(dp), intent(in) :: areas(:), kept
+      logical, intent(in) :: narrow  !< Two opposite edges of the element are free.
       real(dp), intent(out) :: membrane(:, :, :)
       real(dp) :: tied(size(membrane, 1), 3, rule%inner)
       integer :: p
@@ -112,7 +113,8 @@ contains
          call tie_on_edges(rule, samples, tied)
          membrane = tied + kept*(projected(rule, areas, 3, membrane) - tied)
       case (8, 9)
-         call drop_highest_terms(rule, samples, areas, kept, membrane)
+         call drop_highest_terms(rule, samples, areas, kept, narrow, membrane)
+      case default  ! A tri3 is flat.
       end select
    end subroutine assumed_membrane
 
@@ -177,13 +179,15 @@ contains
       end do
    end subroutine tie_on_edges
 
-   !> A quad8 or a quad9 keeps the projection of its strain on the lowest polynomials. Of the rest,
-   !> the terms that MITC9 has count with the share `kept`, so that no motion is free of strain.
-   !> Since the projection keeps the mean, any flat element passes the patch test.
-   pure subroutine drop_highest_terms(rule, samples, areas, kept, membrane)
+   !> A quad9 keeps the projection of its strain on 1, r, s and rs. A quad8 has too few unknowns
+   !> for the last, unless it is `narrow`, and needs it only then. Of the rest, the terms that MITC9
+   !> has count with the share `kept`, so that no motion is free of strain. Since the projection
+   !> keeps the mean, any flat element passes the patch test.
+   pure subroutine drop_highest_terms(rule, samples, areas, kept, narrow, membrane)
       type(shell_rule), intent(in) :: rule
       type(shell_sample), intent(in) :: samples(:)
       real(dp), intent(in) :: areas(:), kept
+      logical, intent(in) :: narrow
       real(dp), intent(inout) :: membrane(:, :, :)
       real(dp), dimension(size(membrane, 1), 3, rule%inner) :: bilinear, rest
       real(dp) :: modes(rule%inner, 2), moment(size(membrane, 1)), highest(size(rest, 1), 9, 2)
@@ -208,7 +212,7 @@ contains
          end do
       end do
       membrane = bilinear
-      if (rule%nodes == 8) membrane = projected(rule, areas, 3, bilinear)
+      if (rule%nodes == 8 .and. .not. narrow) membrane = projected(rule, areas, 3, bilinear)
       rest(:, 3, :) = 0
       do p = 1, rule%inner
          rest(:, :2, p) = highest(:, p, :)

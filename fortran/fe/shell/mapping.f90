@@ -2,7 +2,8 @@
 !>
 !> An element's inner unknowns, the bubble and a quad4's enhanced strains, take the values that
 !> are best for its section at rest. That is exact for a linear section, and keeps the patch test
-!> for any other. What the material's points do not see has an elastic energy of its own: the
+!> for any other. A quad9 has none, since its centre node is the bubble.
+!> What the material's points do not see has an elastic energy of its own: the
 !> drilling rotation, and the highest terms of a triangle's strains.
 module feol_fe_shell_mapping
    use feol_fe_block, only: mapped_block
@@ -45,6 +46,7 @@ contains
       type(shell_sample), allocatable :: samples(:)
       type(section_sizes), allocatable :: sizes(:)
       real(dp), allocatable :: x(:, :), shares(:, :)
+      logical, allocatable :: narrow(:)
       logical :: sound
       integer :: e, n, number, rows
 
@@ -66,6 +68,7 @@ contains
       block%shell%rotation_length = shells%rotation_length
       sizes = [(sizes_of(shells%sections(:, :, e)), e=1, size(shells%sections, 3))]
       shares = point_shares(rule, source%reference%rule%points)
+      narrow = between_free_edges(source%nodes(:n, :))
       do e = 1, block%ne
          number = source%elements(kept(e))
          x = coordinates(:, block%nodes(:n, e))
@@ -74,9 +77,25 @@ contains
          if (.not. sound) cycle
          call map_element(block, e, rule, samples, shares, x, shells%directions(:, number), &
                           shells%sections(:, :, shells%section(number)), &
-                          sizes(shells%section(number)))
+                          sizes(shells%section(number)), narrow(kept(e)))
       end do
    end subroutine map_shells
+
+   !> Whether each of a block's elements is a quad8 that shares neither of two opposite edges.
+   pure function between_free_edges(nodes) result(narrow)
+      integer, intent(in) :: nodes(:, :)
+      logical :: narrow(size(nodes, 2))
+      integer, allocatable :: uses(:)
+      integer :: e
+
+      narrow = .false.
+      if (size(nodes, 1) /= 8) return
+      allocate (uses(maxval(nodes)), source=0)
+      do e = 1, size(narrow)
+         uses(nodes(5:, e)) = uses(nodes(5:, e)) + 1
+      end do
+      narrow = [(any(uses(nodes(5:6, e)) + uses(nodes(7:8, e)) == 2), e=1, size(narrow))]
+   end function between_free_edges
 
    !> The bending stiffness is that about the neutral surface, whatever the offset.
    pure type(section_sizes) function sizes_of(section) result(sizes)
@@ -112,13 +131,15 @@ contains
       end if
    end function point_shares
 
-   pure subroutine map_element(block, e, rule, samples, shares, x, direction, section, sizes)
+   pure subroutine map_element(block, e, rule, samples, shares, x, direction, section, sizes, &
+                               narrow)
       type(mapped_block), intent(inout) :: block
       integer, intent(in) :: e
       type(shell_rule), intent(in) :: rule
       type(shell_sample), intent(in) :: samples(:)
       real(dp), intent(in) :: shares(:, :), x(:, :), direction(3), section(8, 8)
       type(section_sizes), intent(in) :: sizes
+      logical, intent(in) :: narrow
       ! The last columns are those of the inner unknowns.
       real(dp) :: strains(6*rule%nodes + merge(6, 2, rule%nodes == 4), 8, rule%inner)
       real(dp) :: areas(rule%inner), turns(2, 2, rule%inner), at_point(6*rule%nodes, 8, block%nq)
@@ -128,11 +149,11 @@ contains
       n = rule%nodes
       outer = 6*n
       areas = rule%weights*samples(:rule%inner)%area
-      call assumed_strains(rule, samples, areas, x, sizes, strains)
+      call assumed_strains(rule, samples, areas, x, sizes, narrow, strains)
       do p = 1, rule%inner
          turns(:, :, p) = turn_to(direction, samples(p)%axes)
       end do
-      call condense(outer, areas, section, turns, strains)
+      if (n < 9) call condense(outer, areas, section, turns, strains)
       strains(3*n + 1:outer, :, :) = strains(3*n + 1:outer, :, :)/block%shell%rotation_length
 
       associate (weights => block%weights(:, e), axes => block%shell%axes(:, :, :, e), &
@@ -180,20 +201,21 @@ contains
    end subroutine map_element
 
    !> The eight strains at the inner points, in the samples' axes.
-   pure subroutine assumed_strains(rule, samples, areas, x, sizes, strains)
+   pure subroutine assumed_strains(rule, samples, areas, x, sizes, narrow, strains)
       type(shell_rule), intent(in) :: rule
       type(shell_sample), intent(in) :: samples(:)
       real(dp), intent(in) :: areas(:), x(:, :)
       type(section_sizes), intent(in) :: sizes
+      logical, intent(in) :: narrow
       real(dp), intent(out) :: strains(:, :, :)
-      real(dp) :: shear(6*rule%nodes + 2, 2, rule%inner), heights(rule%nodes), share
+      real(dp) :: shear(6*rule%nodes + 2, 2, rule%inner), heights(rule%nodes), share, tilt(2)
       integer :: p, last
 
       last = 6*rule%nodes + 2
       heights = matmul(samples(rule%centre)%axes(:, 3), x)
       share = 1/sqrt(1 + rise_weight*(maxval(heights) - minval(heights))**2 &
                      *sizes%membrane/sizes%bending)
-      call assumed_membrane(rule, samples, areas, share, strains(:last, :3, :))
+      call assumed_membrane(rule, samples, areas, share, narrow, strains(:last, :3, :))
       call assumed_shear(rule, samples, areas, shear)
       if (rule%nodes == 3) then
          share = 1/sqrt(1 + sizes%shear*sum(areas)/(circling_share*sizes%bending))
@@ -204,14 +226,15 @@ contains
          ! A director does not stretch with the surface. As in Sanders's theory, a stretch alone
          ! shall neither bend nor shear.
          associate (e => strains(:last, :3, p), k => strains(:last, 4:6, p), &
-                    b => samples(p)%bending, d => samples(p)%director)
+                    b => samples(p)%bending, height => samples(p)%height)
+            tilt = matmul([x], shear(:size(x), :, p))  ! of the director, as the edges feel it
             k = turned_strains(samples(p)%curvature, samples(p)%duals)
             k(:, 1) = k(:, 1) - b(1, 1)*e(:, 1) - b(2, 1)*e(:, 3)/2
             k(:, 2) = k(:, 2) - b(2, 2)*e(:, 2) - b(1, 2)*e(:, 3)/2
             k(:, 3) = k(:, 3) - b(1, 2)*e(:, 1) - b(2, 1)*e(:, 2) - (b(1, 1) + b(2, 2))*e(:, 3)/2
-            k = k/d(3)
-            strains(:last, 7, p) = (shear(:, 2, p) - d(2)*e(:, 2) - d(1)*e(:, 3)/2)/d(3)
-            strains(:last, 8, p) = (shear(:, 1, p) - d(1)*e(:, 1) - d(2)*e(:, 3)/2)/d(3)
+            k = k/height
+            strains(:last, 7, p) = (shear(:, 2, p) - tilt(2)*e(:, 2) - tilt(1)*e(:, 3)/2)/height
+            strains(:last, 8, p) = (shear(:, 1, p) - tilt(1)*e(:, 1) - tilt(2)*e(:, 3)/2)/height
          end associate
          if (rule%nodes == 4) strains(last + 1:, :3, p) = enhanced_strains(rule, samples, p)
       end do

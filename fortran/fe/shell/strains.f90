@@ -31,7 +31,7 @@ module feol_fe_shell_strains
       real(dp) :: axes(3, 3) = 0
       real(dp) :: base(2, 2) = 0  !< (i, a): g_a in these axes
       real(dp) :: duals(2, 2) = 0  !< (i, a): the dual base in these axes
-      real(dp) :: director(3) = 0  !< in these axes
+      real(dp) :: height = 0  !< the director's component along the normal
       real(dp) :: bending(2, 2) = 0  !< (i, j): the slope of the director's component i along j
       !> (columns, 3): the components 11, 22 and twice 12 along the reference axes.
       real(dp), allocatable :: membrane(:, :), curvature(:, :)
@@ -123,7 +123,7 @@ contains
             end if
             call set_strains(it, rule%shapes(:, p), rule%slopes(:, :, p), directors, centre, &
                              p <= rule%inner)
-            sound = p > rule%inner .or. it%director(3) > 0
+            sound = p > rule%inner .or. it%height > 0
             if (.not. sound) return
          end associate
       end do
@@ -165,7 +165,7 @@ contains
          dd(:, a) = matmul(directors, slopes(a, :n))
       end do
       if (inner) then
-         it%director = matmul(d, it%axes)
+         it%height = dot_product(d, it%axes(:, 3))
          it%bending = matmul(matmul(transpose(it%axes(:, :2)), dd), transpose(it%duals))
          ! The surface turns about its normal by half the sum of (g^a x u_a) . n.
          do a = 1, 2

@@ -13,6 +13,7 @@ from feol.backend.materials import NativeMaterial, innermost
 from feol.backend.native import api, check, from_one, text
 from feol.backend.solvers import DIRECT, LIBRARY, LinearSolver, SolverChoice
 from feol.runtime.arrays import Bools, Floats, Ints
+from feol.runtime.errors import InputError
 
 _bodies, _cells = api("bodies"), api("cells")
 _COUNTS = ("iterations", "evaluations", "factorizations", "substitutions")
@@ -62,7 +63,12 @@ class Body:
         self.batches: list[tuple[NativeMaterial, Ints]] = []
         self._comm = comm
         count = int(np.size(fixed) - np.count_nonzero(fixed)) - len(constraints.dependent)
-        self._solver = LinearSolver(solver, count, self.mesh.dimension, symmetric, comm)
+        if self.mesh.is_shell and solver.name == "iterative":
+            raise InputError(
+                'linear_solver is "iterative", but its multigrid is for solids, and the mesh is a '
+                "shell, which factorizes fast. Remove the key."
+            )
+        self._solver = LinearSolver(solver, count, self.mesh.element_dimension, symmetric, comm)
         self._alone = weakref.finalize(self, _release, handle)
         self._alone.atexit = False
         if comm.size > 1:  # releasing is collective, which a garbage collector is not
@@ -126,6 +132,12 @@ class Body:
         stress = np.zeros((len(self.weights), self.hypothesis.stresses))
         _bodies.body_point_state(self.handle, strain.T, stress.T)
         return strain, stress
+
+    def point_axes(self) -> Floats:
+        """(points, 3, 3): the axes of a shell's strains as columns, with the normal last."""
+        axes = np.zeros((len(self.weights), 3, 3))
+        _bodies.body_point_axes(self.handle, axes.T)
+        return axes.mT
 
     def states(self, batch: int, first: int = 0, count: int | None = None) -> Floats:
         """The committed states of a batch's points, or of `count` of them from `first` on."""

@@ -18,6 +18,17 @@ _bodies = api("bodies")
 
 
 @dataclass(frozen=True, eq=False)
+class Shells:
+    """What makes shells of surface elements. Arrays run through these."""
+
+    rotation_length: float  # The unknowns are the rotations times this.
+    directors: Floats  # (elements, the most nodes of a kind, 3)
+    directions: Floats  # (elements, 3): its projection is the axis 1
+    sections: Floats  # (sections, 8, 8): their stiffnesses at rest
+    section: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Discretization:
     """A mesh, and what else decides its strain operator and its integration weights."""
 
@@ -26,6 +37,7 @@ class Discretization:
     formulations: Ints | None = None  # per element; by default, all are standard
     thickness: Floats | None = None  # per element
     unknowns: Unknowns | None = None  # by default, the displacements of the mesh's nodes
+    shells: Shells | None = None
 
     def _having(self, formulation: Formulation) -> Ints:
         if self.formulations is None:
@@ -82,14 +94,21 @@ class Discretization:
                 shape = len(nodes), mesh.dimension * int(family == Formulation.INCOMPATIBLE)
                 modes = next_mode + np.arange(np.prod(shape)).reshape(shape)
                 next_mode += modes.size
+                further = modes if self.shells is None else len(mesh.points) + nodes
                 status = _bodies.mesh_add_block(
                     handle,
                     block.kind,
                     reduced=int(family == Formulation.REDUCED_INTEGRATION),
                     elements=from_one(elements),
-                    nodes=from_one(np.hstack([nodes, modes])).T,
+                    nodes=from_one(np.hstack([nodes, further])).T,
                     mixed=mixed[elements].astype(np.int32),
                     thickness=thickness[elements],
                 )
                 check(status)
+        if (shells := self.shells) is not None:
+            arrays = map(
+                np.ascontiguousarray, (shells.directors, shells.directions, shells.sections)
+            )
+            columns = *(array.T for array in arrays), from_one(shells.section)
+            _bodies.mesh_make_shells(handle, shells.rotation_length, *columns)
         return int(handle)

@@ -53,8 +53,21 @@ def shapes_at(kind: str, points: Floats) -> tuple[Floats, Floats]:
     return shapes, slopes
 
 
+def surface_normals(mesh: Mesh, block: Block, points: Floats) -> Floats:
+    """(elements, points, 3): the unit normals of surface elements at reference coordinates. Where
+    an element has none, as in a straight corner, its centre's stands in."""
+    x = mesh.points[block.nodes] - mesh.points[block.nodes[:, :1]]
+    slopes = shapes_at(block.kind, np.vstack([points, element(block.kind).nodes.mean(axis=0)]))[1]
+    normals = np.cross(slopes[..., 0] @ x, slopes[..., 1] @ x)
+    normals, centre = normals[:, :-1], normals[:, -1:]
+    lacking = np.vecdot(normals, centre) < 1e-3 * np.vecdot(centre, centre)
+    normals = np.where(lacking[..., None], centre, normals)
+    return normals / np.maximum(np.sqrt(np.vecdot(normals, normals)), 1e-300)[..., None]
+
+
 def shape_integrals(mesh: Mesh, block: Block) -> tuple[Floats, Floats]:
-    """Per element or facet and node, the integral of the shape function, and times the normal."""
+    """Per element or facet and node, the integral of the shape function, and times the normal.
+    The edge of a shell has its tangent in place of that."""
     coordinates = mesh.points[block.nodes]
     measures, normals = np.zeros(block.nodes.shape), np.zeros(coordinates.shape)
     check(_elements.element_integrals(block.kind, coordinates.T, measures.T, normals.T))

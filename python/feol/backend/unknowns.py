@@ -12,7 +12,8 @@ from feol.runtime.arrays import Bools, Floats
 DISPLACEMENT = "displacement"
 # The displacements of points that no element has, such as a coupling's.
 REFERENCE_DISPLACEMENT = "reference_displacement"
-# Small angles about x, y and z. In a plane, the first component is the angle about z.
+# Small angles about x, y and z. In a plane, the first component is the angle about z. Each node
+# of a shell has them, times the mesh's `rotation_length`.
 ROTATION = "rotation"
 # The rotations of such points in the same order, each times a length of its own. So they weigh like
 # displacements in the solver's norms, whatever the units.
@@ -36,7 +37,8 @@ class Unknowns:
 
     @classmethod
     def of(cls, mesh: Mesh, hypothesis: Hypothesis) -> "Unknowns":
-        return cls(hypothesis.unknowns, {DISPLACEMENT: mesh.points})
+        own = cls(hypothesis.unknowns, {DISPLACEMENT: mesh.points})
+        return own.plus(ROTATION, mesh.points) if hypothesis is Hypothesis.SHELL else own
 
     def plus(self, name: str, positions: Floats) -> "Unknowns":
         """The table with further nodes at its end, under a name that it does not have yet."""

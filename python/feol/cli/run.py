@@ -137,7 +137,8 @@ def _report(result: "Result") -> dict[str, str]:
         rows["Outer level"] = f"{100 * summary['outer_error_estimate']:.2g}%, checked by RVE solves"
     for number, sentence in enumerate(summary.get("assumptions", []), 1):
         rows[f"Assumption {number}"] = f"{sentence} No stated error covers this."
-    rows["Mesh error"] = _mesh_error(result)
+    if result.mesh_error is not None:
+        rows["Mesh error"] = _mesh_error(result)
     if "tolerance" in summary:
         rows["Out of range"] = f"{summary['points_out_of_range']} of {summary['points']} points"
     for number, action in enumerate(summary.get("repairs", []), 1):

@@ -8,6 +8,8 @@ from pydantic import PlainValidator, TypeAdapter, ValidationError, field_validat
 from feol.mechanics.components import AXES
 from feol.runtime.values import AnyCase, Positive, Real, Selection, Values
 
+COMPONENTS = (*AXES, "rx", "ry", "rz")  # Only the nodes of a shell have the last three.
+
 
 def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple | np.ndarray)
@@ -28,7 +30,7 @@ def _point(value: Any) -> object:
 
 def _axes(value: Any) -> tuple[str, ...]:
     axes = tuple(str(axis).strip().lower() for axis in value) if _is_list(value) else ()
-    if not axes or set(axes) - set(AXES):
+    if not axes or set(axes) - set(COMPONENTS):
         raise ValueError('list some of the axes, as in ["x", "z"]')
     return axes
 
@@ -59,8 +61,9 @@ class Coupling(Values):
     they may deform, and the point has the rigid motion that fits theirs best.
 
     `at` is the point's coordinates or one node of the mesh, and by default the nodes' centre.
-    `components` are the axes along which the nodes take part. `weights` are those of the fit:
-    "area", "equal", or numbers. Numbers, and lists of components, run through the list `on`.
+    `components` are the axes along which the nodes take part, and in a shell also "rx", "ry" and
+    "rz". `weights` are those of the fit: "area", "equal", or numbers. Numbers, and lists of
+    components, run through the list `on`.
     """
 
     name: str

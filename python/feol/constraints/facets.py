@@ -140,7 +140,7 @@ class Facets:
 
     def locate(self, targets: Floats, reach: Floats, nodes: Ints | None = None) -> Landing:
         """Every facet within its `reach` of a target. With `nodes`, not the targets' own."""
-        bulge = 0.1 * self.lengths * np.isin(self.kinds, ("line3", "tri6", "quad8"))
+        bulge = 0.1 * self.lengths * np.isin(self.kinds, ("line3", "tri6", "quad8", "quad9"))
         rows, near = overlapping_boxes(self.boxes(reach + bulge), np.array([targets, targets]))
         if nodes is not None:
             foreign = (self.nodes[rows] != nodes[near, None]).all(axis=1)

@@ -41,7 +41,7 @@ class Joints:
             for tie in ties:
                 tied.add(tie, skin)
         self.rows, self.mortars, self.notices = tied.rows, tied.mortars, tied.notices
-        twins = _coincident(mesh)
+        twins = coincident_nodes(mesh)
         links = [*tied.pairs, twins] if coincident == "merge" else tied.pairs
         self.master = representatives(links, np.arange(count))
         self.blocks = tuple(Block(b.kind, self.master[b.nodes]) for b in mesh.blocks)
@@ -63,7 +63,7 @@ class Joints:
         twins = twins[:, (np.diff(self.master[twins], axis=0)[0] != 0) & ~meant[twins].all(axis=0)]
         self.unjoined = np.concatenate([twins, rests], axis=1)
         if coincident != "apart":
-            self._notice(twins, resting.points)
+            self.notices += unjoined_notices(mesh, twins, resting.points)
 
     @property
     def bound(self) -> Ints:
@@ -80,23 +80,25 @@ class Joints:
                 f"which they lie, first {locate_node(mesh, self.hanging[0])}."
             )
 
-    def _notice(self, twins: Ints, resting: Ints) -> None:
-        mesh = self.mesh
-        if twins.size:
-            self.notices.append(
-                f"{mesh.source}: {len(distinct(twins))} coincident nodes are not joined, first "
-                f"{locate_node(mesh, twins[0, 0])} and node {mesh.node_label(twins[1, 0])}. Give "
-                'coincident = "merge" to join them, or "apart" if this is a crack.'
-            )
-        if len(resting):
-            self.notices.append(
-                f"{mesh.source}: {len(resting)} node(s) lie on other elements without being joined "
-                f"to them, first {locate_node(mesh, resting[0])}. Tie the surfaces, or give "
-                'coincident = "apart" if this is a crack.'
-            )
+
+def unjoined_notices(mesh: Mesh, twins: Ints, resting: Ints) -> list[str]:
+    notices = []
+    if twins.size:
+        notices.append(
+            f"{mesh.source}: {len(distinct(twins))} coincident nodes are not joined, first "
+            f"{locate_node(mesh, twins[0, 0])} and node {mesh.node_label(twins[1, 0])}. Give "
+            'coincident = "merge" to join them, or "apart" if this is a crack.'
+        )
+    if len(resting):
+        notices.append(
+            f"{mesh.source}: {len(resting)} node(s) lie on other elements without being joined "
+            f"to them, first {locate_node(mesh, resting[0])}. Tie the surfaces, or give "
+            'coincident = "apart" if this is a crack.'
+        )
+    return notices
 
 
-def _coincident(mesh: Mesh) -> Ints:
+def coincident_nodes(mesh: Mesh) -> Ints:
     pairs = close_pairs(mesh.points, _SAME_PLACE * np.ptp(mesh.points, axis=0).max())
     if len(pairs):  # where a mesh is graded finely, neighbours may be as close as that
         shortest = np.full(len(mesh.points), np.inf)

@@ -11,12 +11,16 @@ import numpy as np
 
 from feol.constraints.joints import Joints
 from feol.constraints.map import ConstraintMap
+from feol.constraints.shell_joints import ShellJoints
 from feol.mesh.core import locate_node
+from feol.mesh.surfaces import rotation_length
 from feol.mesh.topology import connected, distinct, join, with_offsets
 from feol.runtime.arrays import Bools, Floats, Ints
 
 _FREE = 1e-6  # the resistance below which a motion of size one is free
 _DENSE = 48  # unknowns
+# How a shell's rx, ry and rz follow the translations, and the turns in the planes xy, xz and yz.
+_ABOUT = np.array([[0, 0, 0, 0, 0, 1], [0, 0, 0, 0, -1, 0], [0, 0, 0, 1, 0, 0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,9 @@ class Linkage:
     """A mesh as rigid solids, with so many unknowns at each node. The constraints may have further
     unknowns after the mesh's, which belong to no solid."""
 
-    def __init__(self, joints: Joints, constraints: ConstraintMap, components: int) -> None:
+    def __init__(
+        self, joints: Joints | ShellJoints, constraints: ConstraintMap, components: int
+    ) -> None:
         self._mesh, self._constraints, self._components = joints.mesh, constraints, components
         self._points, count = joints.mesh.points[joints.master], len(joints.master)
         solids = [joints.solids[i : i + len(b.nodes), None] for i, b in with_offsets(joints.blocks)]
@@ -54,6 +60,8 @@ class Linkage:
         np.maximum.at(self._sizes, members, abs(x - self._centres[members]).max(axis=1))
         self._planes = list(itertools.combinations(range(x.shape[1]), 2)) if components > 1 else []
         self.rotations = len(self._planes)
+        if self._mesh.is_shell:  # The nodes of its rotations belong to the same solids.
+            self._home, self._points = np.tile(self._home, 2), np.tile(self._points, (2, 1))
 
     def _links(self) -> Ints:
         """The pairs of the mesh's nodes that the constraints bind."""
@@ -93,7 +101,8 @@ class Linkage:
             return None
         amounts, home = found[:first].reshape(-1, modes), np.repeat(self._home, n)
         u = (self._modes(np.arange(len(home)), home) * amounts[home]).sum(axis=1)
-        return Motion(u.reshape(-1, n), (amounts[:, n:] / self._sizes[:, None])[self._home])
+        moved = u.reshape(-1, n)[: len(self._mesh.points)]
+        return Motion(moved, (amounts[:, n:] / self._sizes[:, None])[self._home])
 
     def _modes(self, unknowns: Ints, solids: Ints) -> Floats:
         """How some unknowns follow each translation and rotation of a solid."""
@@ -101,7 +110,11 @@ class Linkage:
         x = (self._points[nodes] - self._centres[solids]) / self._sizes[solids, None]
         modes = [axes == k for k in range(self._components)]
         modes += [(axes == j) * x[:, i] - (axes == i) * x[:, j] for i, j in self._planes]
-        return np.column_stack(modes).astype(float)
+        values = np.column_stack(modes).astype(float)
+        if len(turns := np.flatnonzero(nodes >= len(self._mesh.points))):
+            scales = rotation_length(self._mesh) / self._sizes[solids[turns], None]
+            values[turns] = scales * _ABOUT[axes[turns]]
+        return values
 
     def hinge(self, motion: Motion) -> str:
         """In words, where solids turn against each other, if they do."""
@@ -116,7 +129,7 @@ class Linkage:
             return ""
         worst = angles.argmax()
         pair = (self._home[nodes] == self._home[nodes[worst]]) & (others == others[worst])
-        ends = distinct(nodes[pair])
+        ends = distinct(nodes[pair] % len(self._mesh.points))
         place = locate_node(self._mesh, ends[0])
         if len(ends) > 1:
             x = self._points[ends]

@@ -29,7 +29,8 @@ _FIT_SLACK = 1e-10  # each of a million nodes still counts in a fit
 @dataclass(frozen=True, eq=False)
 class ReferencePoint:
     """Arrays run through the coupled unknowns of the mesh, which are the components `axes` of the
-    `nodes`. An `anchor` is a node of the mesh that has the point's displacement."""
+    `nodes`. An `anchor` is a node of the mesh that has the point's displacement. In a shell, the
+    nodes of rotations are among them, and `turns` is their own length over the point's."""
 
     label: str
     position: Floats
@@ -40,13 +41,16 @@ class ReferencePoint:
     weights: Floats | None  # they sum to 1. A rigid coupling has none.
     anchor: int | None
     unknowns: Ints  # the places of q in a flat nodal field
+    turns: Floats  # 0 for a displacement
 
     @functools.cached_property
     def _motions(self) -> Floats:
         """The matrix A."""
         n = len(self.position)
         along, levers = np.eye(3)[self.axes], np.pad(self.levers, ((0, 0), (0, 3 - n)))
-        return np.hstack([along[:, :n], np.cross(levers, along)[:, 2 * (n == 2) :]])
+        turns = self.turns[:, None]
+        about = np.where(turns > 0, turns * along, np.cross(levers, along))
+        return np.hstack([along[:, :n] * (turns == 0), about[:, 2 * (n == 2) :]])
 
     @functools.cached_property
     def _felt(self) -> Floats:

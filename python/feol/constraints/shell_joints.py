@@ -104,8 +104,8 @@ class ShellJoints:
         if (twin >= 0).all():
             self._tied.pairs.append(np.array([nodes, np.flatnonzero(to)[twin]]))
             return
-        whole, touched = sheet.within(to), to[sheet.nodes].any(axis=1)
-        leader = sheet.take(whole if whole.any() else touched & ~on[sheet.nodes].all(axis=1))
+        whole, touched = sheet.within(to), ~sheet.within(~to)
+        leader = sheet.take(whole if whole.any() else touched & ~sheet.within(on))
         thickest = self._thickness[(on | to)[sheet.nodes].any(axis=1)].max()
         reach = _REACH * leader.lengths + thickest
         reach = reach if tie.reach is None else np.full(len(leader), tie.reach)
@@ -194,7 +194,12 @@ def _hangs(sheet: Facets, rim: Facets, found: Landing) -> Bools:
 
 
 def _mortar(
-    x: Floats, edges: Block, to: Bools, leader: Facets, land: Callable[[Floats], Landing], place: str
+    x: Floats,
+    edges: Block,
+    to: Bools,
+    leader: Facets,
+    land: Callable[[Floats], Landing],
+    place: str,
 ) -> Rows:
     """The equations for the nodes of those edges that lie on the leader as a whole."""
     edge, local, weights = _edge_rule(x, edges, x[to])

@@ -11,6 +11,7 @@ from feol.constraints.joints import Joints, representatives
 from feol.constraints.map import ConstraintMap
 from feol.constraints.mechanisms import Linkage
 from feol.constraints.mortar import mortar_rows
+from feol.constraints.shell_joints import ShellJoints
 from feol.constraints.supports import check_supports
 from feol.constraints.tie import Tie
 from feol.mechanics.components import AXES
@@ -38,21 +39,30 @@ def structure_constraints(
     fixed: Bools,
     coincident: str | None,
     further: Further,
+    thickness: Floats,
     may_be_free: bool = False,
 ) -> ConstraintMap:
     """`owners` is each element's material, and `fixed` is (all nodes, dimension). A structure that
     can move freely is refused, unless it `may_be_free`."""
-    joints = Joints(mesh, owners, [*mesh.mechanics.ties, *_surfaces(mesh, ties)], coincident)
+    tied = [*mesh.mechanics.ties, *_surfaces(mesh, ties)]
+    joints: Joints | ShellJoints
+    if mesh.is_shell:
+        joints = ShellJoints(mesh, thickness, tied, coincident)
+        masters = np.r_[joints.master, len(mesh.points) + joints.master]
+        rows = joints.equations(len(fixed))
+    else:
+        joints = Joints(mesh, owners, tied, coincident)
+        masters, rows = joints.master, _rows(joints, fixed)
     n, own, held = mesh.dimension, np.arange(fixed.size), fixed.ravel()
     # Nodes that are one follow a held one, if there is any. All held ones keep their reactions.
-    same = (n * joints.master[:, None] + np.arange(n)).ravel()
+    same = (n * masters[:, None] + np.arange(n)).ravel()
     same = np.concatenate([same, own[len(same) :]])
     master = representatives([np.array([own, same])[:, own != same]], 1.0 * ~held)
     place = f"{mesh.source}, where nodes are tied or merged"
     twice = np.flatnonzero(held & (master != own)).tolist()
     conditions = [Condition({k: 1.0, int(master[k]): -1.0}, 1e-9, place) for k in twice]
     base = ConstraintMap.following(np.where(held, own, master))
-    constraints, more = eliminate(base, held, (*_rows(joints, fixed), *further.equations))
+    constraints, more = eliminate(base, held, (*rows, *further.equations))
     free = _check_motions(joints, constraints, fixed, further.noun, may_be_free)
     notices = list(joints.notices)
     if spare := mesh.mechanics.reference_nodes:
@@ -109,7 +119,7 @@ def _turning(mesh: Mesh, rows: Rows, axis: int) -> Rows:
 
 
 def _check_motions(
-    joints: Joints, constraints: ConstraintMap, fixed: Bools, noun: str, allowed: bool
+    joints: Joints | ShellJoints, constraints: ConstraintMap, fixed: Bools, noun: str, allowed: bool
 ) -> bool:
     """Whether there is a free motion, if one is `allowed`."""
     mesh = joints.mesh
@@ -120,7 +130,7 @@ def _check_motions(
     if not (mesh.mechanics.equations or further):  # which hold a body in other ways than `fixed`
         check_supports(mesh, linkage.bodies(), fixed)
     if hinge := linkage.hinge(motion):
-        side = "an edge" if mesh.dimension == 2 else "a face"
+        side = "an edge" if mesh.element_dimension == 2 else "a face"
         raise InputError(
             f"{mesh.source}: the structure is a mechanism: {hinge}. Join the parts along {side}, "
             "or add a displacement that holds this one."

@@ -46,12 +46,12 @@ class TiedSurfaces:
             if not (len(on) and len(to)) and len(sheet):
                 found = sheet.locate(skin.points[own], _reach(tie, sheet)).nearest()
                 self.rows.append(interpolation(own, sheet, found, tie.place))
-                self._count(tie, own, found.points)
+                self.count(tie, own, found.points)
                 return
         size = np.ptp(skin.points, axis=0).max()
         twin = partners(skin.points[nodes[0]], skin.points[nodes[1]], 1e-6 * size)
         self.pairs.append(np.array([nodes[0], nodes[1][twin]])[:, twin >= 0])
-        self._count(tie, nodes[0], np.flatnonzero(twin >= 0))
+        self.count(tie, nodes[0], np.flatnonzero(twin >= 0))
 
     def _join_sheets(self, tie: SurfaceTie, on: Facets, to: Facets) -> bool:
         reaches = _reach(tie, on), _reach(tie, to)
@@ -82,7 +82,8 @@ class TiedSurfaces:
             )
         return True
 
-    def _count(self, tie: SurfaceTie, nodes: Ints, tied: Ints) -> None:
+    def count(self, tie: SurfaceTie, nodes: Ints, tied: Ints) -> None:
+        """Tell of the `nodes` that stay free. `tied` are the places of the others among them."""
         if not len(tied):
             raise InputError(
                 f"{tie.place}: the surfaces of this tie do not touch; one has "

@@ -34,7 +34,7 @@ from feol.runtime.values import BadValue, Values, nearest, within
 from feol.rve.cell import Rve
 from feol.rve.settings import INNER_KEYS, CellSettings, Phase, Training
 from feol.rve.voxels.phases import check_region
-from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps
+from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps, mesh_for
 from feol.structure.loads import LOADS, Displacement, Force, Load, amplitude_of
 from feol.structure.ply import Ply
 from feol.structure.setup.targets import check_name, coupling_named, naming
@@ -112,7 +112,7 @@ def read_case(
     materials = [(t, _material(t, changes, cells)) for t in deck.take_tables("material")]
     if (rve or model) and not any(material.cells for _, material in materials):
         raise InputError(f"{path}: no material has an RVE to replace. Give one with rve = ...")
-    mesh = _mesh(deck, couplings)
+    mesh = _mesh(deck, couplings, [material for _, material in materials])
     for table, values in (*materials, *ties):
         _check_selection(mesh, table, values)
     named: list[Coupling] = []
@@ -177,7 +177,11 @@ def _mesh_or_image(deck: Table) -> Mesh | Image:
         raise deck.error("image", str(error)) from None
 
 
-def _mesh(deck: Table, couplings: Sequence[tuple[Table, Coupling]] = ()) -> Mesh:
+def _mesh(
+    deck: Table,
+    couplings: Sequence[tuple[Table, Coupling]] = (),
+    materials: Sequence[Material] = (),
+) -> Mesh:
     """A coupling of the file must be among the deck's."""
     if (path := deck.take_path("mesh")) is None:
         raise deck.error(
@@ -185,6 +189,7 @@ def _mesh(deck: Table, couplings: Sequence[tuple[Table, Coupling]] = ()) -> Mesh
         )
     with within(deck.place("mesh")):
         mesh, given = read_coupled_mesh(path) if couplings else (read_mesh(path), [])
+    mesh = mesh_for(mesh, materials)
     for notice in mesh.notices:
         warn(notice)
     joined: dict[int, set[int]] = defaultdict(set)  # the deck's couplings, by node

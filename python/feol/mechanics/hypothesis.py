@@ -9,13 +9,15 @@ class Hypothesis(enum.Enum):
     """The values are the names that Fortran knows them by.
 
     A generalized cell is a 2D mesh, constant along z, that takes all six strains. In conduction
-    the one unknown is the temperature, and its gradient takes the place of the strain.
+    the one unknown is the temperature, and its gradient takes the place of the strain. A shell
+    has further nodes for its rotations.
     """
 
     PLANE_STRAIN = "plane strain"
     PLANE_STRESS = "plane stress"
     GENERALIZED = "generalized"
     SOLID = "solid"
+    SHELL = "shell"
     PLANE_CONDUCTION = "plane conduction"
     SOLID_CONDUCTION = "solid conduction"
 
@@ -29,7 +31,8 @@ class Hypothesis(enum.Enum):
     @property
     def plane(self) -> str | None:
         """The value of a deck's key `plane`."""
-        return None if self is Hypothesis.SOLID else self.value.removeprefix("plane ")
+        in_space = self in (Hypothesis.SOLID, Hypothesis.SHELL)
+        return None if in_space else self.value.removeprefix("plane ")
 
     @property
     def kinematics(self) -> Kinematics:
@@ -63,6 +66,7 @@ _KINEMATICS = {
     Hypothesis.PLANE_STRESS: Kinematics.PLANE_SMALL_STRAIN,
     Hypothesis.GENERALIZED: Kinematics.SOLID_SMALL_STRAIN,
     Hypothesis.SOLID: Kinematics.SOLID_SMALL_STRAIN,
+    Hypothesis.SHELL: Kinematics.SHELL,
     Hypothesis.PLANE_CONDUCTION: Kinematics.CONDUCTION,
     Hypothesis.SOLID_CONDUCTION: Kinematics.CONDUCTION,
 }

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from feol.mesh.collapse import is_sound, patterns, repeats_corners, simplified
-from feol.mesh.core import Block, Mesh
+from feol.mesh.core import Block, Flat, Mesh
 from feol.mesh.kinds import KINDS
+from feol.mesh.surfaces import area_vectors
 from feol.mesh.topology import corners, faces, join, sense, set_keys, with_offsets
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
@@ -16,11 +17,16 @@ _FLATNESS = 1e-6  # of the mesh's size; files often hold single precision
 _NO_VOLUME = 1e-13  # of the element's size to the power of the dimension
 
 
-def check_geometry(mesh: Mesh) -> Mesh:
-    """The mesh with one coordinate per dimension and all elements positively oriented."""
+def check_geometry(mesh: Mesh, shell: bool = False) -> Mesh:
+    """The mesh with one coordinate per dimension and all elements positively oriented. A surface
+    that is curved, or meant as a `shell`, keeps three coordinates and the order of its nodes."""
     _check_finite(mesh)
-    mesh = _drop_constant_z(mesh)
+    mesh = _drop_constant_z(mesh, shell)
     _check_orders(mesh)
+    if mesh.is_shell:
+        _check_areas(mesh)
+        _check_collapsed(mesh)
+        return mesh
     mesh = _orient(mesh)
     _check_collapsed(mesh)
     _check_folds(mesh)
@@ -37,7 +43,7 @@ def _check_finite(mesh: Mesh) -> None:
         )
 
 
-def _drop_constant_z(mesh: Mesh) -> Mesh:
+def _drop_constant_z(mesh: Mesh, shell: bool) -> Mesh:
     dimension = KINDS[mesh.blocks[0].kind].dimension
     if mesh.dimension < dimension:
         raise InputError(
@@ -47,17 +53,27 @@ def _drop_constant_z(mesh: Mesh) -> Mesh:
     if mesh.dimension == dimension:
         return mesh
     extent = np.ptp(mesh.points, axis=0)
-    if extent[2] > _FLATNESS * extent.max():
-        low, high = (
-            f"node {mesh.node_label(int(i))} has z = {mesh.points[i, 2]:g}"
-            for i in (mesh.points[:, 2].argmin(), mesh.points[:, 2].argmax())
-        )
-        raise InputError(
-            f"{mesh.source}: the mesh has only surface elements, but {low} and {high}. Put a 2D "
-            "mesh, or flat shells, in a plane of constant z. For a 3D mesh, save the volume "
-            "elements too (in Gmsh, add a Physical Volume)."
-        )
-    return replace(mesh, points=np.ascontiguousarray(mesh.points[:, :2]))
+    if shell or extent[2] > _FLATNESS * extent.max():
+        return mesh
+    flat = Flat(float(mesh.points[0, 2]))
+    return replace(mesh, points=np.ascontiguousarray(mesh.points[:, :2]), flat=flat)
+
+
+def _check_areas(mesh: Mesh) -> None:
+    for offset, block in with_offsets(mesh.blocks):
+        sizes = np.ptp(mesh.points[corners(block)], axis=1).max(axis=1)
+        areas = np.linalg.norm(area_vectors(mesh.points, block), axis=1)
+        for row in np.flatnonzero(areas <= _NO_VOLUME * sizes**2)[:1]:
+            raise _no_measure(mesh, offset + row, block.nodes[row])
+
+
+def _no_measure(mesh: Mesh, element: int, nodes: Ints) -> InputError:
+    return InputError(
+        f"{mesh.source}: element {mesh.element_label(element)} (nodes "
+        f"{', '.join(map(mesh.node_label, nodes))}) has no "
+        f"{'area' if mesh.element_dimension == 2 else 'volume'}: it is flat or twisted. Check its "
+        "nodes and their order, or mesh again."
+    )
 
 
 def _check_orders(mesh: Mesh) -> None:
@@ -86,29 +102,24 @@ def _check_orders(mesh: Mesh) -> None:
 
 
 def _orient(mesh: Mesh) -> Mesh:
-    blocks, flipped = [], 0
+    blocks, negatives = [], []
     for offset, block in with_offsets(mesh.blocks):
         measure = _relative_measure(mesh.points, block)
-        flat = np.flatnonzero(np.abs(measure) <= _NO_VOLUME)
-        if len(flat):
-            nodes = ", ".join(mesh.node_label(node) for node in block.nodes[flat[0]])
-            raise InputError(
-                f"{mesh.source}: element {mesh.element_label(offset + flat[0])} (nodes {nodes}) "
-                f"has no {'area' if mesh.dimension == 2 else 'volume'}: it is flat or twisted. "
-                "Check its nodes and their order, or mesh again."
-            )
+        for row in np.flatnonzero(np.abs(measure) <= _NO_VOLUME)[:1]:
+            raise _no_measure(mesh, offset + row, block.nodes[row])
         negative = measure < 0
         oriented = block.nodes.copy()
         oriented[negative] = oriented[negative][:, KINDS[block.kind].mirror]
         blocks.append(Block(block.kind, oriented))
-        flipped += int(negative.sum())
-    if not flipped:
+        negatives.append(offset + np.flatnonzero(negative))
+    if not (flipped := len(join(negatives))):
         return mesh
     notice = (
         f"{mesh.source}: reversed the node order of {flipped} of {mesh.element_count} elements, "
         f"which were {'clockwise' if mesh.dimension == 2 else 'inside out'}."
     )
-    return replace(mesh, blocks=tuple(blocks), notices=(*mesh.notices, notice))
+    flat = replace(mesh.flat, reversed=join(negatives), notice=notice)
+    return replace(mesh, blocks=tuple(blocks), notices=(*mesh.notices, notice), flat=flat)
 
 
 def _relative_measure(points: Floats, block: Block) -> Floats:
@@ -142,7 +153,7 @@ def _check_collapsed(mesh: Mesh) -> None:
     for offset, block in with_offsets(mesh.blocks):
         for pattern, rows in patterns(block):
             quadratic |= KINDS[block.kind].quadratic
-            if mesh.dimension == 2 or not is_sound(KINDS[block.kind], pattern):
+            if mesh.element_dimension == 2 or not is_sound(KINDS[block.kind], pattern):
                 nodes = ", ".join(mesh.node_label(node) for node in block.nodes[rows[0]])
                 raise InputError(
                     f"{mesh.source}: element {mesh.element_label(offset + rows[0])} (nodes {nodes})"

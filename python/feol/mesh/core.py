@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from feol.mesh.kinds import KINDS
 from feol.mesh.lookup import Lookup
 from feol.mesh.mechanics import FileMechanics
 from feol.runtime.arrays import Floats, Ints
@@ -71,8 +72,18 @@ class Numbering:
 
 
 @dataclass(frozen=True, eq=False)
+class Flat:
+    """What a 2D mesh has left behind of its file, and needs to become a shell."""
+
+    z: float = 0.0
+    reversed: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # elements
+    notice: str | None = None  # the one that tells of these
+    mechanics: FileMechanics | None = None  # if its equations leave the plane
+
+
+@dataclass(frozen=True, eq=False)
 class Mesh:
-    """Nodes, solid elements and groups. Elements are counted through the blocks in order."""
+    """Nodes, elements and groups. Elements are counted through the blocks in order."""
 
     points: Floats
     blocks: tuple[Block, ...]
@@ -82,10 +93,20 @@ class Mesh:
     node_numbering: Numbering = Numbering()
     element_numbering: Numbering = Numbering()
     mechanics: FileMechanics = field(default_factory=FileMechanics)
+    flat: Flat = field(default_factory=Flat)
 
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])
+
+    @property
+    def element_dimension(self) -> int:
+        return KINDS[self.blocks[0].kind].dimension if self.blocks else self.dimension
+
+    @property
+    def is_shell(self) -> bool:
+        """Whether it has surface elements in space."""
+        return self.element_dimension < self.dimension
 
     @property
     def element_count(self) -> int:

@@ -15,6 +15,7 @@ from feol.mesh.kinds import KINDS
 from feol.mesh.lookup import Lookup
 from feol.mesh.mechanics import FileMechanics
 from feol.mesh.renumber import renumbered
+from feol.mesh.surfaces import as_shell
 from feol.mesh.topology import (
     CellTable,
     by_kind,
@@ -57,6 +58,7 @@ class Draft:
     mechanics: FileMechanics = field(default_factory=FileMechanics)  # by these points and cells
     stiff: Bools | None = None  # the cells to which the file gives a section
     couplings: list[FileCoupling] = field(default_factory=list)
+    shell: bool = False  # its surface elements are shells, even if they lie in a plane
 
 
 def numbered_groups(
@@ -117,10 +119,14 @@ def finish_with_rows(draft: Draft) -> Finished:
         node_numbering=draft.node_numbering.take(kept),
         element_numbering=draft.cell_numbering.take(cells),
     )
-    mesh = check_geometry(mesh)
+    mesh = check_geometry(mesh, draft.shell)
     groups = (_group(mesh, table, group, new_row, elements.of_cell) for group in draft.groups)
     given = replace(draft.mechanics, equations=(*draft.mechanics.equations, *elements.equations))
-    mechanics = renumbered(given, mesh, new_row, cells, elements.of_cell, draft.node_numbering)
+    rows = new_row, cells, elements.of_cell, draft.node_numbering
+    mechanics = renumbered(given, mesh, *rows)
+    if mesh.dimension == 2 and any((equation.axes > 1).any() for equation in given.equations):
+        in_space = renumbered(given, as_shell(mesh), *rows)
+        mesh = replace(mesh, flat=replace(mesh.flat, mechanics=in_space))
     mesh = replace(mesh, groups=tuple(groups), mechanics=mechanics)
     return Finished(mesh, new_row, elements.of_cell)
 
@@ -157,17 +163,18 @@ def _speaking_cells(draft: Draft, elements: Elements) -> Ints:
 def _group(
     mesh: Mesh, table: CellTable, group: DraftGroup, new_row: Ints, element_of_cell: Ints
 ) -> Group:
+    dimension = mesh.element_dimension
     cells = [
         Block(part.kind, new_row[part.nodes])
         for block in by_kind([*table.take(group.cells), *group.facets])
         for part in (
-            simplified_facets(block) if KINDS[block.kind].dimension < mesh.dimension else [block]
+            simplified_facets(block) if KINDS[block.kind].dimension < dimension else [block]
         )
     ]
     facets = by_kind(
         Block(block.kind, block.nodes[(block.nodes >= 0).all(axis=1)])
         for block in cells
-        if KINDS[block.kind].dimension == mesh.dimension - 1
+        if KINDS[block.kind].dimension == dimension - 1
     )
     # Linear facets on quadratic elements would leave the nodes in between unconstrained.
     if any(not KINDS[block.kind].quadratic for block in facets) and any(

@@ -44,7 +44,7 @@ def renumbered(
     return replace(
         given,
         plane=given.plane if plane else None,
-        thickness=_of_elements(given.thickness, cells) if plane else None,
+        thickness=_of_elements(given.thickness, cells) if mesh.element_dimension == 2 else None,
         axes=axes,
         stiffest_axis=stiffest,
         formulations=_of_elements(given.formulations, cells),
@@ -79,10 +79,11 @@ def _equation(
     for node, axis, weight in zip(
         given.nodes.tolist(), given.axes.tolist(), given.weights.tolist(), strict=True
     ):
-        row, usual = int(new_row[node]), axis < mesh.dimension
+        row, usual = int(new_row[node]), axis < (6 if mesh.is_shell else mesh.dimension)
         if weight and row < 0:  # a further freedom of a reference node counts as a further node
-            number = references.setdefault((node, 0 if usual else axis), -1 - len(references))
-            terms.append((number, axis if usual else 0, weight))
+            along = axis < mesh.dimension
+            number = references.setdefault((node, 0 if along else axis), -1 - len(references))
+            terms.append((number, axis if along else 0, weight))
         elif weight and usual:
             terms.append((row, axis, weight))
         elif weight:

@@ -83,6 +83,8 @@ def select_elements(mesh: Mesh, selector: Selector) -> Ints:
         return distinct(elements)
     regions = [group for group in mesh.groups if len(group.elements)]
     advice = f"Choose one of {_listing(regions)}." if regions else "Select by coordinates."
+    if mesh.element_dimension == 3 and any(group.facets for group in _groups(mesh, selector)):
+        advice += " Shells cannot be joined to solids."
     raise InputError(f"{mesh.source}: group '{selector}' holds no solid elements. {advice}")
 
 
@@ -111,7 +113,7 @@ def select_facets(mesh: Mesh, selector: Selector) -> tuple[Block, ...]:
         chosen[select_nodes(mesh, selector)] = True
         facets = boundary_facets(mesh.blocks, chosen)
     if not facets:
-        side = "edge" if mesh.dimension == 2 else "face"
+        side = "edge" if mesh.element_dimension == 2 else "face"
         raise InputError(
             f"{mesh.source}: '{describe(selector)}' covers no whole element {side} on the "
             f"boundary. Select all the nodes of the {side}s to be loaded."

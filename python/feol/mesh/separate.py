@@ -7,12 +7,15 @@ from feol.mesh.topology import distinct, join, with_offsets
 from feol.runtime.arrays import Ints
 
 
-def separate(mesh: Mesh, owners: Ints) -> tuple[Mesh, Ints]:
+def separate(mesh: Mesh, owners: Ints, sheets: Ints | None = None) -> tuple[Mesh, Ints]:
     """The new mesh, and the old node of each of its nodes. `owners` is each element's material.
 
     The old nodes keep their places, and go to the first material that has them. Repeats follow.
+    The `sheets` of a shell, whose axes jump at the folds between them, are separated too.
     """
     count = len(mesh.points)
+    if sheets is not None:
+        owners = np.unique(owners * (sheets.max() + 1) + sheets, return_inverse=True)[1]
     if not np.ptp(owners):
         return mesh, np.arange(count)
     keys = [

@@ -9,6 +9,21 @@ from feol.mesh.kinds import KINDS
 from feol.mesh.topology import corners, with_offsets
 from feol.runtime.arrays import Floats, Ints
 
+NOT_A_SHELL = (
+    "Put a 2D mesh in a plane of constant z. For a 3D mesh, save the volume elements too (in Gmsh, "
+    "add a Physical Volume)."
+)
+
+
+def why_a_shell(mesh: Mesh) -> str:
+    """For a user who may not have meant one."""
+    z = mesh.points[:, 2]
+    low, high = (
+        f"node {mesh.node_label(int(i))} has z = {z[i]:g}" for i in (z.argmin(), z.argmax())
+    )
+    where = f", but {low} and {high}" if np.ptp(z) else ", which are shells"
+    return f"{mesh.source}: the mesh has only surface elements{where}."
+
 
 def as_shell(mesh: Mesh) -> Mesh:
     """A 2D mesh as its file has it: with its z, and with the node order that gives the normals.

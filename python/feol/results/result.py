@@ -44,7 +44,8 @@ class Result:
 
     @property
     def moments(self) -> dict[str, Floats]:
-        """The reaction moment about the point of each coupling that is held. 2D has only z."""
+        """The reaction moment about the point of each coupling that is held, and in a shell about
+        the centre of each held group's nodes. 2D has only z."""
         return {name: np.array(moment) for name, moment in self.summary.get("moments", {}).items()}
 
     @property
@@ -108,7 +109,9 @@ def separated(result: Result) -> tuple[Mesh, Fields]:
     if (repeated := repeated_nodes(result)) is None:  # version 1 averaged across materials
         return result.mesh, result.nodes
     nodes = {name: np.concatenate([own, repeated[name]]) for name, own in result.nodes.items()}
-    return separate(result.mesh, result.elements["material"])[0], nodes
+    return separate(result.mesh, result.elements["material"], result.elements.get("sheet"))[
+        0
+    ], nodes
 
 
 def join_points(pieces: Sequence[Fields]) -> Fields:

@@ -14,6 +14,7 @@ from feol.laws.fibres import Fibres
 from feol.mechanics.components import as_strains
 from feol.mesh import Mesh
 from feol.mesh.images import Image
+from feol.mesh.surfaces import NOT_A_SHELL, why_a_shell
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm, communicator, kept_notices, warn
@@ -66,6 +67,8 @@ class Rve(Nestable):
         self._geometry, self._comm, self._changes = mesh, comm, dict[str, float]()
         self._image: ImageLayout | None = None
         self._own: CellSolver | VoxelSolver
+        if isinstance(mesh, Mesh) and mesh.is_shell:
+            raise InputError(f"{why_a_shell(mesh)} A cell cannot be a shell. {NOT_A_SHELL}")
         if isinstance(mesh, Image):
             if any(phase.fraction for phase in self.phases):
                 raise InputError(NO_FRACTION)

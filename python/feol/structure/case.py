@@ -1,5 +1,6 @@
 """The description of a structural problem."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +13,7 @@ from feol.laws.base import Law
 from feol.laws.linear import Void
 from feol.laws.placement import Placement
 from feol.mesh import Mesh
+from feol.mesh.surfaces import NOT_A_SHELL, as_shell, why_a_shell
 from feol.models.kinds import CASE_METHODS
 from feol.models.model import Model
 from feol.runtime.values import AnyCase, Positive, Real, Values, Whole
@@ -162,8 +164,14 @@ class Frequencies(Values):
     prestress: StrictBool = False
 
 
+def mesh_for(mesh: Mesh, materials: Iterable[Material]) -> Mesh:
+    """A flat mesh stays plane, unless it has plies."""
+    return as_shell(mesh) if any(material.has_plies for material in materials) else mesh
+
+
 def _thickness(given: dict[str, Any]) -> float | None:
-    return None if "mesh" in given and given["mesh"].mechanics.thickness is not None else 1.0
+    mesh = given.get("mesh")
+    return None if mesh and (mesh.is_shell or mesh.mechanics.thickness is not None) else 1.0
 
 
 class Case(Values):
@@ -171,7 +179,8 @@ class Case(Values):
 
     Time runs from 0 to `duration`. `coincident` is "merge" or "apart", for separate nodes in one
     place. `linear_solver` is "direct", "iterative" or, to choose by size, "auto". `thickness` is
-    1 by default, or None if the mesh file gives thicknesses, which then hold.
+    1 by default, or None for a shell and if the mesh file gives thicknesses, which then hold. A 2D
+    mesh becomes a shell if a material has plies.
     """
 
     mesh: InstanceOf[Mesh]
@@ -194,6 +203,16 @@ class Case(Values):
     frequencies: Frequencies | None = None
     source: Path | None = None  # the deck, for messages
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_shell(cls, given: dict[str, Any]) -> dict[str, Any]:
+        mesh, materials = given.get("mesh"), given.get("materials")
+        if isinstance(mesh, Mesh) and isinstance(materials, Sequence):
+            return given | {
+                "mesh": mesh_for(mesh, [m for m in materials if isinstance(m, Material)])
+            }
+        return given
+
     @model_validator(mode="after")
     def _check_modes(self) -> Self:
         if (self.buckling or self.frequencies) and self.linear_solver == "iterative":
@@ -204,6 +223,20 @@ class Case(Values):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.mesh.is_shell:
+            return self._check_shell()
+        for number, material in enumerate(self.materials, 1):
+            if material.has_plies:
+                raise ValueError(
+                    f"material {number} has plies, which are for shells, but the mesh has solid "
+                    "elements. Shells cannot be joined to solids: mesh surfaces only"
+                )
+            for key in ("direction", "offset"):
+                if getattr(material, key) is not None:
+                    raise ValueError(
+                        f"material {number} has {key}, which is for shells. Remove it, or give a "
+                        "flat mesh a layup"
+                    )
         if self.mesh.dimension == 2:
             return self
         if {self.thickness, *(m.thickness for m in self.materials)} - {None, 1}:
@@ -216,5 +249,25 @@ class Case(Values):
                     f"the mesh is 3D, but the RVE of material {number}, on "
                     f"{material.rve.mesh.source}, is not. Use a 3D RVE, or give its deck "
                     'plane = "generalized"'
+                )
+        return self
+
+    def _check_shell(self) -> Self:
+        thick = self.thickness or self.mesh.mechanics.thickness is not None
+        if not (thick or any(m.thickness or m.has_plies for m in self.materials)):
+            raise ValueError(
+                f"{why_a_shell(self.mesh)} For a shell, give its material a thickness or a layup. "
+                f"Otherwise: {NOT_A_SHELL.rstrip('.')}"
+            )
+        if self.plane is not None:
+            raise ValueError(
+                f"{why_a_shell(self.mesh)} So it is a shell, and plane is for 2D. Remove plane, or "
+                "put the mesh in a plane of constant z, without plies"
+            )
+        for number, material in enumerate(self.materials, 1):
+            if material.formulation not in (None, "standard"):
+                raise ValueError(
+                    f"material {number} has a formulation, but shells have only one, which does "
+                    "not lock. Remove it"
                 )
         return self

@@ -58,6 +58,9 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
         facts["constraints"] = (
             np.concatenate([ties.rows, ties.masters, ties.weights.round(6)]) + 0.0
         )
+    if layout.surface is not None:
+        facts["directions"] = np.nan_to_num(layout.surface.directions).round(6) + 0.0
+        facts["angles"] = [material.angle or 0.0 for material in case.materials]
     for number, axes in enumerate(layout.axes):
         if axes is not None:
             facts[f"axes {number}"] = axes.given[axes.of_element].round(6) + 0.0

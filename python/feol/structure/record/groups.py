@@ -13,11 +13,13 @@ from feol.structure.solve.engine import Engine
 
 
 class Groups:
-    """Each output is a vector along the axes. That of a coupling goes on with a second one about
-    them. `columns` names all their components. Every method is collective."""
+    """Each output is a vector along the axes. That of a coupling, or of any group in a shell, goes
+    on with a second one about them. `columns` names all their components. Every method is
+    collective."""
 
     def __init__(self, engine: Engine, loading: NodalLoads) -> None:
         self._engine, self._loading, self._points = engine, loading, loading.targets.points
+        self._shell = engine.case.mesh.is_shell
         self._n = n = engine.case.mesh.dimension
         moving = loading.supports | loading.loaded
         moving |= {name: point.unknowns[:1] // n for name, point in self._points.items()}
@@ -37,9 +39,12 @@ class Groups:
 
     def _keys(self, quantity: str, name: str) -> Iterator[str]:
         yield from AXES[: self._n]
-        if name in self._points:
+        if self._turns(name):
             prefix = "r" if quantity == "displacement" else "m"
             yield from (prefix + axis for axis in ROTATION_AXES[self._n])
+
+    def _turns(self, name: str) -> bool:
+        return self._shell or name in self._points
 
     def values(self) -> dict[str, float]:
         """The present value of each column."""
@@ -51,9 +56,9 @@ class Groups:
         vectors, n = self._vectors(), self._n
         reactions, motions = vectors["reaction"], vectors["displacement"]
         keys = {"reactions": {name: vector[:n].tolist() for name, vector in reactions.items()}}
-        if not self._points:
+        if not (self._points or self._shell):
             return keys
-        moments = {name: v[n:].tolist() for name, v in reactions.items() if name in self._points}
+        moments = {name: v[n:].tolist() for name, v in reactions.items() if self._turns(name)}
         couplings = {
             name: {
                 "at": point.position.tolist(),
@@ -70,7 +75,9 @@ class Groups:
             f[: len(self._loading.fixed)] for f in engine.body.held_state(ghosts=False)
         )
         motions = np.zeros((len(sizes), 2, n))
-        motions[:, 0] = np.add.reduceat(u[self._nodes], np.cumsum(sizes) - sizes) / sizes[:, None]
+        for k in range(1 + self._shell):
+            rows = np.minimum(self._nodes + k * len(engine.case.mesh.points), len(u) - 1)
+            motions[:, k] = np.add.reduceat(u[rows], np.cumsum(sizes) - sizes) / sizes[:, None]
         for k, name in enumerate(self._moving):
             if name in self._points:
                 motions[k, 1] = u[self._points[name].unknowns[-1] // n]
@@ -90,7 +97,7 @@ class Groups:
         }
 
     def _vector(self, quantity: str, name: str, along: Floats, about: Floats) -> Floats:
-        if name not in self._points:
+        if not self._turns(name):
             return along
-        scale = self._points[name].length ** (-1 if quantity == "displacement" else 1)
+        scale = self._loading.targets.length(name) ** (-1 if quantity == "displacement" else 1)
         return np.r_[along, scale * about[: len(ROTATION_AXES[self._n])]]

@@ -63,7 +63,7 @@ class MeshError:
     def see(self) -> None:
         """Take note of the engine's present step."""
         engine, body = self._engine, self._engine.body
-        if body.only_round_off():
+        if engine.case.mesh.is_shell or body.only_round_off():
             return
         with self._clock.phase("mesh_error"):
             (strain, stress), piece = body.point_state(), self._piece
@@ -85,7 +85,9 @@ class MeshError:
         return self._chosen.field
 
     def summary(self) -> dict[str, float]:
-        """The keys for summary.json."""
+        """The keys for summary.json. A shell has none."""
+        if self._engine.case.mesh.is_shell:
+            return {}
         error, time = float(np.linalg.norm(self.field())), self._chosen.time
         return {"mesh_error": error, "mesh_error_time": time * self._engine.case.duration}
 

@@ -9,6 +9,8 @@ from feol.structure.solve.engine import Engine
 
 # At this strain, the linear measure and the logarithmic one differ by a tenth.
 LARGE_STRAIN = 0.2
+# In thicknesses. A plate whose edges are held is then stiffer by a tenth, or more.
+LARGE_DEFLECTION = 0.5
 
 
 def failure_message(engine: Engine, loading: NodalLoads, record: Pass) -> str:
@@ -36,4 +38,11 @@ def warn_of_large_strains(case: Case, record: Pass) -> None:
             f"{f'{case.source}: ' if case.source else ''}The strains reach {100 * strain:.0f}%, "
             "and feol's theory is for small strains. Neither a bound nor an estimate covers that "
             "error. Check the loads and their units; a part under forces may be near collapse."
+        )
+    if (deflection := record.magnitudes.deflection) > LARGE_DEFLECTION:
+        warn(
+            f"{f'{case.source}: ' if case.source else ''}The shell deflects by {deflection:.3g} "
+            "times its thickness, which is too large for linear theory: it leaves out the "
+            "stretching that comes with such a deflection. Unless the part bends freely, as a "
+            "cantilever does, the true deflection and stresses differ."
         )

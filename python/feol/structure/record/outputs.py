@@ -17,6 +17,7 @@ from feol.runtime.ranks import together
 from feol.structure.record.fibres import orientation_tensors
 from feol.structure.record.groups import Groups
 from feol.structure.record.plies import face_fields, on_the_faces, ply_fields
+from feol.structure.record.shell_fields import shell_elements, shell_nodes
 from feol.structure.record.statement import StepError
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.solve.engine import Engine
@@ -57,7 +58,8 @@ class Outputs:
     def __init__(self, engine: Engine, loading: NodalLoads) -> None:
         self._engine, self._loading = engine, loading
         self._body, self._mesh, self._comm = engine.body, engine.case.mesh, engine.comm
-        apart, origins = separate(self._mesh, engine.layout.owners)
+        sheets = engine.layout.surface.sheets if engine.layout.surface else None
+        apart, origins = separate(self._mesh, engine.layout.owners, sheets)
         self._piece = piece = Piece(apart, self._body.elements, self._comm)
         self._origins = origins[piece.nodes]
         self._elements = np.searchsorted(piece.elements, self._body.elements)  # of the points
@@ -87,21 +89,28 @@ class Outputs:
         nodal = at_nodes(piece.mesh, self._elements, values, piece.add_up)
         nodes = {"displacement": body.held_state()[0][self._origins]}
         ends = np.cumsum([strain.shape[1], stress.shape[1]])
-        nodes["strain"], nodes["stress"], others = np.hsplit(nodal, ends)
-        nodes["von_mises"] = von_mises(nodes["stress"], body.hypothesis.dimension)
+        strains, stresses, others = np.hsplit(nodal, ends)
+        if self._mesh.is_shell:
+            nodes |= shell_nodes(engine, self._origins, strains, stresses)
+        else:
+            nodes |= {"strain": strains, "stress": stresses}
+            nodes["von_mises"] = von_mises(stresses, body.hypothesis.dimension)
         for name, column in zip(scalars, others.T, strict=True):
             nodes[name] = column if name == "temperature" else np.maximum(column, 0)
 
         if couplings := self._loading.targets.points.values():
             numbers = np.zeros(len(self._mesh.points))
             for number, point in enumerate(couplings, 1):
-                numbers[point.nodes] = number
+                numbers[point.nodes % len(numbers)] = number
             nodes["coupling"] = numbers[self._origins]
 
         elements: _Fields = {"material": engine.layout.owners[piece.elements] + 1}
         elements |= orientation_tensors(engine.layout, piece.elements)
         points: _Fields = {"element": body.elements, "position": self._positions}
         points |= {"volume": body.weights, "strain": strain, "stress": stress, **scalars}
+        if self._mesh.is_shell:
+            points["axes"] = body.point_axes()
+            elements |= shell_elements(engine, piece, points["axes"])
         if engine.plies is not None:
             self._add_plies(scalars.get("temperature"), nodes, points)
         elif any(region.adapted for region in engine.regions):

@@ -41,7 +41,8 @@ def publish(
     with clock.phase("output"):
         points = last.points | record.paths.fields() | held_paths(record)
         (own, repeated), elements = last.nodes_apart(), last.whole[1]
-        elements["mesh_error"] = record.mesh_error.field()  # which a failed pass still lacks
+        if not case.mesh.is_shell:
+            elements["mesh_error"] = record.mesh_error.field()  # which a failed pass still lacks
         if journal.path and (case.output.steps == "last" or "strength" in confirmed):
             journal.write_step(record)
         files = journal.write_points(record.run, points, statement.improved)

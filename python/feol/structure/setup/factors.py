@@ -28,13 +28,20 @@ def facet_factors(mesh: Mesh, on: Selector, factors: Sequence[float]) -> list[tu
     return [(block, np.array(factors)[own]) for block, own in faces]
 
 
+def element_factors(mesh: Mesh, on: Selector, factors: Sequence[float]) -> Floats:
+    """The factor of each of a shell's elements, which is 0 where `on` does not list it."""
+    found = np.zeros(mesh.element_count)
+    found[_listed(on, factors, "element", "{elements = [...]}").rows(mesh)] = factors
+    return found
+
+
 def _listed(on: Selector | None, factors: Sequence[float], noun: str, form: str) -> Numbered:
     listed = Numbered.of(on) if is_numbered(on) else None
     if (
         listed is None
         or listed.noun != noun
         or listed.group
-        or (noun != "node") != bool(listed.face)
+        or ("face" in form) != bool(listed.face)
     ):
         raise InputError(f"factors belong to listed numbers. Give on = {form}, or remove them.")
     if not len(factors) == len(listed.numbers) == len(distinct(listed.numbers)):

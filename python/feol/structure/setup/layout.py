@@ -24,7 +24,9 @@ from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.point_motions import check_point_loads, coupling_equations
 from feol.structure.setup.section import hypothesis_of, thickness_of
 from feol.structure.setup.sections import ShellSections
+from feol.structure.setup.shell_loads import ShellLoads
 from feol.structure.setup.sources import Source
+from feol.structure.setup.surface import Surface
 from feol.structure.setup.targets import Targets
 
 
@@ -39,9 +41,15 @@ class Layout:
         self.hypothesis = hypothesis_of(case, [material.rve for material in case.materials])
         is_shell = self.hypothesis.kinematics is Kinematics.SHELL
         self.shells = ShellSections(case, self.owners) if is_shell else None
-        self.thickness = thickness_of(case, self.owners)
+        self.thickness = self.shells.thickness if self.shells else thickness_of(case, self.owners)
+        self.surface, self._shell_loads = None, None
+        if self.shells is not None:
+            self.surface = Surface(case, self.owners)
+            self._shell_loads = ShellLoads(mesh, self.surface, self.thickness, self.shells.offset)
         self._targets = Targets(mesh, case.couplings, self.thickness)
-        self.loading = NodalLoads(case, case.loads, self.thickness, self._targets)
+        self.loading = NodalLoads(
+            case, case.loads, self.thickness, self._targets, self._shell_loads
+        )
         self.unknowns = self.loading.unknowns
         self.fixed = self.loading.fixed | self.unknowns.unused
         further = Further(
@@ -50,7 +58,14 @@ class Layout:
             "supports and couplings" if case.couplings else "supports",
         )
         self.constraints = structure_constraints(
-            mesh, self.owners, case.ties, self.fixed, case.coincident, further, self.loading.rests
+            mesh,
+            self.owners,
+            case.ties,
+            self.fixed,
+            case.coincident,
+            further,
+            self.thickness,
+            self.loading.rests,
         )
         self.free = self.constraints.free
         for notice in self.constraints.notices:
@@ -111,7 +126,7 @@ class Layout:
 
     def other_loading(self, loads: Sequence[Load]) -> NodalLoads:
         loads = self._case.replace(loads=loads).loads
-        loading = NodalLoads(self._case, loads, self.thickness, self._targets)
+        loading = NodalLoads(self._case, loads, self.thickness, self._targets, self._shell_loads)
         same = np.array_equal(loading.fixed, self.loading.fixed)
         if not (same and loading.turned.same_as(self.loading.turned)):
             raise InputError(

@@ -29,7 +29,8 @@ from feol.structure.loads import (
 )
 from feol.structure.setup.factors import facet_factors, nodal_factors
 from feol.structure.setup.section import edge_thickness
-from feol.structure.setup.targets import Targets
+from feol.structure.setup.shell_loads import ShellLoads
+from feol.structure.setup.targets import AS_PLATE, Targets
 from feol.structure.setup.temperatures import TemperatureField
 from feol.structure.setup.timeline import Timeline
 from feol.structure.setup.turned_supports import TurnedSupports
@@ -65,10 +66,16 @@ class NodalLoads:
     loaded. Nodal fields run through the table `unknowns`."""
 
     def __init__(
-        self, case: Case, loads: Sequence[Load], thickness: Floats, targets: Targets
+        self,
+        case: Case,
+        loads: Sequence[Load],
+        thickness: Floats,
+        targets: Targets,
+        shell: ShellLoads | None = None,
     ) -> None:
         """`thickness` is that of each element."""
         self._mesh, self._thickness, self.targets = case.mesh, thickness, targets
+        self._shell = shell
         self.turned, self.unknowns = TurnedSupports(targets, loads), targets.unknowns
         if len(self.turned.nodes):
             self.unknowns = self.unknowns.plus(SUPPORT, targets.positions[self.turned.nodes])
@@ -155,7 +162,7 @@ class NodalLoads:
     def reactions(self, unbalanced: Floats) -> Floats:
         """For each group of `supports`, the sums of the components of a flat nodal field that the
         group itself holds: (groups, 2, axes), with the translations first and the rotations
-        next."""
+        next. In a shell, those hold the forces' moments about the group's centre too."""
         bins, places, weights = self._reaction_places
         count = 2 * len(self.supports) * self._mesh.dimension
         sums = np.bincount(bins, weights * unbalanced[places], count).astype(float)
@@ -167,15 +174,26 @@ class NodalLoads:
         size, axes = self.fixed.size, self._mesh.dimension
         keys = join(size * numbers[term.group or ""] + term.places for term in self._prescribed)
         groups, places = np.divmod(np.unique(keys), size)
-        directions = self.turned.directions(places)
-        rows, along = np.nonzero(directions)
-        groups = 2 * groups + self._turns(places)
-        return axes * groups[rows] + along, places[rows], directions[rows, along]
+        shares = self._shares(self.supports, groups, places)
+        rows, along = np.nonzero(shares)
+        return 2 * axes * groups[rows] + along, places[rows], shares[rows, along]
+
+    def _shares(self, named: dict[str, Ints], groups: Ints, places: Ints) -> Floats:
+        """(places, twice the axes): what a force on each adds to the sums of its group."""
+        targets, directions = self.targets, self.turned.directions(places)
+        turns = self._turns(places)[:, None]
+        about = directions * turns
+        if self._mesh.is_shell and len(places):
+            rows = self.turned.origins[places // 3]
+            centres = np.array([self._mesh.points[nodes].mean(axis=0) for nodes in named.values()])
+            levers = (targets.positions[rows] - centres[groups]) / targets.rotation_length
+            about += np.cross(levers, directions) * (rows < len(self._mesh.points))[:, None]
+        return np.hstack([directions * ~turns, about])
 
     def forces(self, time: float) -> Floats:
         """The sums of the own loads of each group of `loaded`, arranged like the reactions."""
         groups, loads, sums = self._force_sums
-        totals = np.zeros((2 * len(self.loaded), self._mesh.dimension))
+        totals = np.zeros((len(self.loaded), 2 * self._mesh.dimension))
         np.add.at(totals, groups, self.timeline.factors_at(time)[loads, None] * sums)
         return totals.reshape(-1, 2, self._mesh.dimension)
 
@@ -183,10 +201,12 @@ class NodalLoads:
     def _force_sums(self) -> tuple[Ints, Ints, Floats]:
         numbers, axes = {group: k for k, group in enumerate(self.loaded)}, self._mesh.dimension
         terms = [term for term in self._forces if term.group is not None]
-        sums = [np.bincount(term.places % axes, term.values, axes) for term in terms]
-        bins = [2 * numbers[term.group or ""] + self._turns(term.places).any() for term in terms]
-        groups = np.array(bins, int)
-        return groups, np.array([term.load for term in terms], int), np.reshape(sums, (-1, axes))
+        groups = np.array([numbers[term.group or ""] for term in terms], int)
+        entries, sums = _Entries.of(terms), np.zeros((len(terms), 2 * axes))
+        of_term = np.repeat(np.arange(len(terms)), [len(term.places) for term in terms])
+        shares = self._shares(self.loaded, groups[of_term], entries.places)
+        np.add.at(sums, of_term, entries.values[:, None] * shares)
+        return groups, np.array([term.load for term in terms], int), sums
 
     def _add(self, load: Load, label: str, number: int, amplitude: Floats) -> None:
         mesh = self._mesh
@@ -218,9 +238,11 @@ class NodalLoads:
                 self._forces.append(_Term(label, group, number, places, force[rows, along]))
 
     def _spread_force(self, load: Load) -> Floats:
+        if self._shell is not None and isinstance(load, Traction | Pressure | BodyForce):
+            return self._shell.force(load)
         mesh, force = self._mesh, np.zeros(self._mesh.points.shape)
         if mesh.dimension == 2 and getattr(load, "z", None) is not None:
-            raise InputError(f"z is given, but {mesh.source} is 2D. Remove z.")
+            raise InputError(f"z is given, but {mesh.source} is 2D. Remove z.{AS_PLATE}")
         vector = np.array([getattr(load, axis, None) or 0.0 for axis in AXES[: mesh.dimension]])
         if isinstance(load, Pressure) and load.factors is not None:
             for block, factors in facet_factors(mesh, load.on, load.factors):

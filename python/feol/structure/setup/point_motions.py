@@ -53,7 +53,7 @@ def check_point_loads(loading: NodalLoads) -> None:
 
 def rigid_nodes(loading: NodalLoads) -> Bools:
     """Which components of the mesh's nodes follow a rigid coupling: (nodes, axes)."""
-    rigid = np.zeros(loading.targets.mesh.points.shape, bool)
+    rigid = np.zeros((loading.targets.own_nodes, loading.unknowns.width), bool)
     for point in loading.targets.points.values():
         rigid[point.nodes, point.axes] |= point.weights is None
     return rigid
@@ -62,7 +62,7 @@ def rigid_nodes(loading: NodalLoads) -> Bools:
 def _held(loading: NodalLoads, points: list[ReferencePoint]) -> list[Floats]:
     """For each point, the directions that supports prescribe, as rows like its unknowns."""
     n, places = loading.unknowns.width, loading.held_places()
-    places = places[loading.turned.origins[places // n] >= len(loading.targets.mesh.points)]
+    places = places[loading.turned.origins[places // n] >= loading.targets.own_nodes]
     own = n * loading.turned.origins[places // n, None] + np.arange(n)
     directions = loading.turned.directions(places)
     found = (np.einsum("pk,pkq->pq", directions, own[..., None] == p.unknowns) for p in points)

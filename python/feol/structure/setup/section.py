@@ -17,6 +17,8 @@ from feol.structure.case import Case
 def hypothesis_of(case: Case, cells: Sequence[Rve | None]) -> Hypothesis:
     """The deck decides, or else the cells that are in a plane, or else the mesh file."""
     mesh, file_plane = case.mesh, case.mesh.mechanics.plane
+    if mesh.is_shell:
+        return Hypothesis.SHELL
     planes = {rve.plane: k for k, rve in enumerate(cells, 1) if rve and rve.dimension == 2}
     if len(planes) > 1:
         raise InputError(
@@ -65,9 +67,14 @@ def edge_thickness(mesh: Mesh, thickness: Floats, edges: Block) -> Floats:
     """The thickness of the element on the left of each edge, out of which the edge points."""
     if not np.ptp(thickness):
         return np.full(len(edges.nodes), thickness[0])
+    return thickness[edge_elements(mesh, edges)]
+
+
+def edge_elements(mesh: Mesh, edges: Block) -> Ints:
+    """The element on the left of each edge."""
     count = len(mesh.points)
     found = faces(mesh.blocks, np.isin(np.arange(count), edges.nodes))
     keys = join(count * block.nodes[:, 0] + block.nodes[:, 1] for block, _ in found)
     order = np.argsort(keys)
     places = order[np.searchsorted(keys, edges.nodes[:, :2] @ [count, 1], sorter=order)]
-    return thickness[join(elements for _, elements in found)[places]]
+    return join(elements for _, elements in found)[places]

@@ -93,7 +93,7 @@ class ShellLoads:
 
     def force(self, load: Traction | Pressure | BodyForce) -> Floats:
         """At the nodes of the displacements, and then at those of the rotations."""
-        mesh, count = self._mesh, len(self._mesh.points)
+        count = len(self._mesh.points)
         total = np.zeros((2 * count, 3))
         for part, factors in self._parts(load):
             forces = np.reshape(factors, (-1, 1, 1)) * self._on(part, load)

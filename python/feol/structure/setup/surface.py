@@ -8,7 +8,6 @@ import numpy as np
 from feol.backend.discretization import Shells
 from feol.backend.elements import element, surface_normals
 from feol.constraints.joints import coincident_nodes, representatives
-from feol.mesh import Mesh
 from feol.mesh.core import locate_node
 from feol.mesh.kinds import KINDS
 from feol.mesh.surfaces import node_table, rotation_length
@@ -60,13 +59,17 @@ class Surface:
             with within(f"material {number + 1}"):
                 self.directions[owners == number] = self._given(material, owners == number)
 
-    def shells(self, sections: Sequence[Floats], isotropic: Sequence[bool], of: Ints) -> Shells:
-        """`sections` are stiffnesses at rest, and `of` says which each element has. A material that
-        is `isotropic` in its plane needs no direction, and gets one that is nowhere a normal."""
+    def shells(self, sections: Sequence[Floats], scales: Floats) -> Shells:
+        """`sections` are the materials' stiffnesses at rest, and each element is `scales` times as
+        thick. A material that is isotropic needs no direction, and gets any that is no normal."""
+        values, scale = np.unique(scales, return_inverse=True)
+        kinds, of = np.unique(self._owners * len(values) + scale, return_inverse=True)
+        roots = values[kinds % len(values), None] ** np.repeat([0.5, 1.5, 0.5], [3, 3, 2])
+        scaled = np.array(sections)[kinds // len(values)] * roots[:, None] * roots[:, :, None]
         directions = self.directions.copy()
         lacking = np.isnan(directions[:, 0])
         directions[lacking] = [1, 0, 0]
-        free = lacking & np.array(isotropic)[self._owners]
+        free = lacking & np.array([_is_isotropic(section) for section in sections])[self._owners]
         for axis in (2, 1):
             along = self._along_normal(directions) & free
             directions[along] = np.eye(3)[axis]
@@ -79,16 +82,21 @@ class Surface:
                 f"{locate_node(self._mesh, self.nodes[place, 0])}, so its projection gives no 0° "
                 "there. Give a direction that lies along the shell, or split the region."
             )
-        return Shells(self.rotation_length, self.directors, directions, np.array(sections), of)
+        angles = np.radians([one.angle or 0.0 for one in self._case.materials])[self._owners, None]
+        if angles.any():
+            normals = _unit(self._normals.sum(axis=1))
+            across = np.cross(normals, directions)
+            turned = np.cos(angles) * np.cross(across, normals) + np.sin(angles) * across
+            directions = np.where(angles != 0, _unit(turned), directions)
+        return Shells(self.rotation_length, self.directors, directions, scaled, of)
 
     def _given(self, material: Material, own: np.ndarray) -> Floats:
         """NaN where neither the deck nor the mesh file gives a direction."""
         mesh, field = self._mesh, material.orientation
-        if material.angle is not None or not isinstance(field, str | None):
-            key = "orientation" if material.angle is None else "angle"
+        if not isinstance(field, str | None):
             raise InputError(
-                f"{key} turns a material in the mesh's axes, but that of a shell follows its "
-                'surface. Give direction = [x, y, z] for the 0°, and angles as in layup = "[30]".'
+                "this orientation is fixed in space, but a shell's material follows its surface. "
+                "Give direction = [x, y, z], whose projection is 0°."
             )
         if material.direction is not None and field is not None:
             raise InputError("give either direction or orientation.")
@@ -113,7 +121,9 @@ class Surface:
             normals, direction = self.directors[own, :size], directions[own, None]
             projected = direction - normals * np.vecdot(normals, direction)[..., None]
             vanishes = np.linalg.norm(projected, axis=2) < _ALONG
-            ends = _unit(np.where(vanishes[..., None], 0, projected))[:, : KINDS[block.kind].corners]
+            ends = _unit(np.where(vanishes[..., None], 0, projected))[
+                :, : KINDS[block.kind].corners
+            ]
             turns_round = (ends @ ends.mT).min(axis=(1, 2)) < -0.49
             found.append((vanishes.sum(axis=1) > 1) | turns_round)
         return np.concatenate(found)
@@ -123,7 +133,9 @@ class Surface:
         nodes, normals = self._master[self.nodes.ravel()], self._normals.reshape(-1, 3)
         edges = np.concatenate(list(self._edges()))
         backward = nodes[edges[:, 0]] > nodes[edges[:, 1]]
+        linear = edges[:, 2] == edges[:, 1]
         edges[backward, :2] = edges[backward, 1::-1]
+        edges[linear, 2] = edges[linear, 1]
         keys = len(self._master) * nodes[edges[:, 0]] + nodes[edges[:, 1]]
         order = np.argsort(keys, kind="stable")
         keys, edges, backward = keys[order], edges[order], backward[order]
@@ -151,16 +163,18 @@ class Surface:
         a, b = (mesh.element_label(k // width) for k in (entry, other))
         return InputError(
             f"{mesh.source}: elements {a} and {b} meet at "
-            f"{locate_node(mesh, self.nodes.flat[entry])} with opposite normals, so the top of one "
-            "goes on as the bottom of the other. Reverse the node order on one side (in Gmsh, with "
-            "ReverseMesh)."
+            f"{locate_node(mesh, int(self.nodes.flat[entry]))} with opposite normals, so the top "
+            "of one goes on as the bottom of the other. Reverse the node order on one side (in "
+            "Gmsh, with ReverseMesh)."
         )
 
 
-def is_isotropic(section: Floats) -> bool:
+def _is_isotropic(section: Floats) -> bool:
     """Whether a stiffness (8, 8) is the same in all directions of its plane."""
     roots = np.sqrt(section.diagonal())
-    return bool((abs(_TURN.T @ section @ _TURN - section) <= _DIGITS * np.outer(roots, roots)).all())
+    return bool(
+        (abs(_TURN.T @ section @ _TURN - section) <= _DIGITS * np.outer(roots, roots)).all()
+    )
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -10,6 +10,7 @@ from feol.backend.unknowns import (
     DISPLACEMENT,
     REFERENCE_DISPLACEMENT,
     REFERENCE_ROTATION,
+    ROTATION,
     Unknowns,
 )
 from feol.constraints.coupling import Coupling
@@ -17,6 +18,7 @@ from feol.constraints.reference_point import ReferencePoint
 from feol.mechanics.components import AXES, ROTATION_AXES
 from feol.mesh import Mesh, Selector, describe, select_nodes
 from feol.mesh.core import locate_node
+from feol.mesh.surfaces import rotation_length
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.runtime.values import within
@@ -25,6 +27,7 @@ from feol.structure.setup.coupled_nodes import reference_point
 from feol.structure.systems import axes_at
 
 _LISTED = 30  # names in a message
+AS_PLATE = ' A plate that bends needs plies, as in layup = "[0]".'
 
 
 class Action(NamedTuple):
@@ -37,10 +40,16 @@ class Action(NamedTuple):
 
 class Targets:
     """`points` has the reference point of each coupling, by its name. `unknowns` has the mesh's
-    nodes, then a node for each point's displacement, and then one for each point's rotation."""
+    nodes and those of a shell's rotations, then a node for each point's displacement, and then one
+    for each point's rotation. `rotations` are the rows of both kinds of rotation."""
 
     def __init__(self, mesh: Mesh, couplings: Sequence[Coupling], thickness: Floats) -> None:
-        self.mesh, self._couplings, (count, n) = mesh, couplings, mesh.points.shape
+        self.mesh, self._couplings, n = mesh, couplings, mesh.dimension
+        self.unknowns = Unknowns(n, {DISPLACEMENT: mesh.points})
+        self.rotation_length = rotation_length(mesh) if mesh.is_shell else 1.0
+        if mesh.is_shell:
+            self.unknowns = self.unknowns.plus(ROTATION, mesh.points)
+        self.own_nodes = count = self.unknowns.shape[0]
         self.points: dict[str, ReferencePoint] = {}
         for k, coupling in enumerate(couplings):
             with within(f"coupling {k + 1}"):
@@ -48,28 +57,41 @@ class Targets:
                 moving, turning = n * (count + k), n * (count + len(couplings) + k)
                 own = np.r_[moving + np.arange(n), turning + np.arange(len(ROTATION_AXES[n]))]
                 self.points[coupling.name] = reference_point(mesh, coupling, thickness, own)
-        self.unknowns = Unknowns(n, {DISPLACEMENT: mesh.points})
         if couplings:
             at = np.array([point.position for point in self.points.values()])
             self.unknowns = self.unknowns.plus(REFERENCE_DISPLACEMENT, at)
             self.unknowns = self.unknowns.plus(REFERENCE_ROTATION, at)
         self.positions = np.concatenate(list(self.unknowns.positions.values()))
-        self.rotations = self.unknowns.nodes(REFERENCE_ROTATION)
+        self.rotations = np.r_[
+            self.unknowns.nodes(ROTATION), self.unknowns.nodes(REFERENCE_ROTATION)
+        ]
 
     def group(self, load: Load, on: Selector) -> tuple[str, Ints]:
         """The name under which the outputs list a load, and the mesh's nodes that take it."""
         if (name := coupling_named(self._couplings, load, on)) is None:
             return describe(on), self._nodes(on)
-        return name, np.unique(self.points[name].nodes)
+        return name, np.unique(self.points[name].nodes % len(self.mesh.points))
 
     def actions(self, load: Displacement | Force) -> Iterator[Action]:
         n, name = self.mesh.dimension, coupling_named(self._couplings, load, load.on)
         prefix = "r" if isinstance(load, Displacement) else "m"
         for key in ("z", f"{prefix}x", f"{prefix}y"):
             if n == 2 and getattr(load, key) is not None:
-                raise InputError(f"{key} is given, but {self.mesh.source} is 2D. Remove {key}.")
+                raise InputError(
+                    f"{key} is given, but {self.mesh.source} is 2D. Remove {key}.{AS_PLATE}"
+                )
         along = _given(load, AXES[:n])
         about = _given(load, [prefix + axis for axis in ROTATION_AXES[n]])
+        if name is None and self.mesh.is_shell:
+            nodes, scale = (
+                self._nodes(load.on),
+                self.rotation_length ** (1 if prefix == "r" else -1),
+            )
+            turned = {k: scale * value for k, value in about.items()}
+            for rows, values in ((nodes, along), (len(self.mesh.points) + nodes, turned)):
+                if values:
+                    yield Action(rows, values, load.system)
+            return
         if name is None:
             if about:
                 raise InputError(
@@ -94,22 +116,29 @@ class Targets:
             return select_nodes(self.mesh, on)
 
     def is_rotation(self, rows: Ints) -> np.ndarray:
-        return (self.rotations.start <= rows) & (rows < self.rotations.stop)
+        turns = np.zeros(len(self.positions), bool)
+        turns[self.rotations] = True
+        return turns[rows]
+
+    def length(self, group: str) -> float:
+        """The one by which the unknowns have multiplied a group's rotations."""
+        return self.points[group].length if group in self.points else self.rotation_length
 
     def locate(self, row: int) -> str:
         """A node of the table, for messages."""
-        if row < len(self.mesh.points):
-            return locate_node(self.mesh, row)
+        if row < self.own_nodes:
+            return locate_node(self.mesh, row % len(self.mesh.points))
         return self._point(row).label
 
     def equation(self, row: int, axis: int, value: float) -> str:
         """A prescribed value as the deck gives it."""
-        if not self.rotations.start <= row < self.rotations.stop:
+        if row not in self.rotations:
             return f"{AXES[axis]} = {value:g}"
-        return f"r{ROTATION_AXES[self.mesh.dimension][axis]} = {value / self._point(row).length:g}"
+        length = self.rotation_length if row < self.own_nodes else self._point(row).length
+        return f"r{ROTATION_AXES[self.mesh.dimension][axis]} = {value / length:g}"
 
     def _point(self, row: int) -> ReferencePoint:
-        return list(self.points.values())[(row - len(self.mesh.points)) % len(self.points)]
+        return list(self.points.values())[(row - self.own_nodes) % len(self.points)]
 
 
 def _given(load: Load, keys: Sequence[str]) -> dict[int, float]:

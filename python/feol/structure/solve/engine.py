@@ -66,10 +66,14 @@ class Engine:
             self.formulations = np.zeros(len(layout.owners), np.int64)  # by element
             # By material, for the elements that have no formulation for bending.
             self.mixed = np.array([self._formulate(k) for k in range(len(case.materials))])
+            shells = None
+            if layout.surface is not None and layout.shells is not None:
+                at_rest = self.tangents_at_rest[: len(case.materials)]
+                shells = layout.surface.shells(at_rest, layout.shells.scales)
         self.body = Body(
             _structures.new_structure(),
             Discretization(
-                case.mesh, hypothesis, self.formulations, layout.thickness, layout.unknowns
+                case.mesh, hypothesis, self.formulations, layout.thickness, layout.unknowns, shells
             ),
             layout.constraints,
             layout.fixed,
@@ -105,6 +109,8 @@ class Engine:
     def _formulate(self, number: int) -> bool:
         """Choose the formulations of a material's elements, and say whether they may be mixed."""
         source, mesh, name = self.layout.sources[number], self.case.mesh, f"material {number + 1}"
+        if mesh.is_shell:
+            return False
         elements, key = np.flatnonzero(self.layout.owners == number), source.material.formulation
         dimension = source.rve.dimension if source.rve else 3
         poisson = poisson_ratio(self.tangents_at_rest[number], dimension)

@@ -130,7 +130,8 @@ def _physicals(mesh: Mesh) -> list[_Physical]:
     taken: set[tuple[int, int]] = set()
     spare = max([0, *(group.number or 0 for group in mesh.groups)])
     for group in mesh.groups:
-        parts = [(mesh.dimension, group.elements, tuple[Block, ...]())] * bool(len(group.elements))
+        parts = [(mesh.element_dimension, group.elements, tuple[Block, ...]())]
+        parts *= bool(len(group.elements))
         if cells := _boundary_cells(mesh, group):
             parts.append((KINDS[cells[0].kind].dimension, join([]), cells))
         for dimension, elements, cells in parts:
