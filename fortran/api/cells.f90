@@ -12,7 +12,7 @@ module feol_api_cells
    use feol_solver_body, only: body
    implicit none(type, external)
    private
-   public :: new_rve, rve_linearize, rve_solve, rve_relax, new_fe2
+   public :: new_rve, rve_linearize, rve_solve, rve_balance, new_fe2
    public :: batch_seed, batch_fluctuation
 
 contains
@@ -78,18 +78,18 @@ contains
       status = status_of(error)
    end subroutine rve_solve
 
-   subroutine rve_relax(handle, stress, u, status)
+   subroutine rve_balance(handle, force, u, status)
       integer, intent(in) :: handle
-      real(real64), intent(in) :: stress(:, :, :)
+      real(real64), intent(in) :: force(:, :)
       real(real64), intent(inout) :: u(:, :)
       integer, intent(out) :: status
       type(rve), pointer :: cell
       type(error_type), allocatable :: error
 
       cell => rve_at(handle)
-      call cell%relax(stress, u, error)
+      call cell%balance(force, u, error)
       status = status_of(error)
-   end subroutine rve_relax
+   end subroutine rve_balance
 
    subroutine new_fe2(cell_handle, tolerance, observer, handle, status)
       integer, intent(in) :: cell_handle

@@ -13,8 +13,9 @@ module feol_api_voxels
    use feol_kinematics, only: find_kinematics, kinematics_type
    implicit none(type, external)
    private
-   public :: fftw_is_linked, new_voxels, voxels_set_linear, voxels_set_law, voxels_describe, &
-             voxels_prepare, voxels_condense, voxels_solve, voxels_fields, voxels_statistics
+   public :: fftw_is_linked, new_voxels, voxels_set_linear, voxels_set_turned, voxels_set_law, &
+             voxels_describe, voxels_prepare, voxels_condense, voxels_solve, voxels_balance, &
+             voxels_fields, voxels_statistics
 
 contains
 
@@ -38,8 +39,8 @@ contains
    end subroutine fftw_is_linked
 
    !> `phases` is (nx, ny, this rank's planes), and `before` counts the planes before each rank's.
-   subroutine new_voxels(communicator, before, unknowns, phases, laws, handle)
-      integer, intent(in) :: communicator, before(:), unknowns, phases(:, :, :), laws
+   subroutine new_voxels(communicator, before, unknowns, phases, laws, turned, handle)
+      integer, intent(in) :: communicator, before(:), unknowns, phases(:, :, :), laws, turned
       integer, intent(out) :: handle
       type(voxel_cell), pointer :: cell
       type(voxel_material), pointer :: made
@@ -51,7 +52,7 @@ contains
          it%grid = new_slab(MPI_Comm(communicator), [nx, ny, before(size(before))], unknowns, &
                             before)
          it%phases = reshape(phases, [nx, ny*size(phases, 3)])
-         allocate (it%batches(laws))
+         allocate (it%batches(laws), it%turned(turned))
          allocate (cell%system%residual(it%grid%plane, it%grid%planes + 1))
       end associate
       object => made
@@ -71,6 +72,18 @@ contains
       call cell%system%operator%set_matrices(matrices)
       allocate (cell%loads(size(stiffness, 1)), source=0.0_real64)
    end subroutine voxels_set_linear
+
+   !> `chosen` is the orientation of each of the phase's voxels. Call it after `voxels_set_linear`.
+   subroutine voxels_set_turned(handle, number, phase, chosen, stiffness, terms)
+      integer, intent(in) :: handle, number, phase, chosen(:)
+      real(real64), intent(in) :: stiffness(:, :, :), terms(:, :, :)
+      type(voxel_cell), pointer :: cell
+
+      cell => cell_at(handle)
+      associate (it => cell%system%operator)
+         call it%turned(number)%setup(it%phases == phase, chosen, stiffness, terms, it%voxel_volume)
+      end associate
+   end subroutine voxels_set_turned
 
    !> The caller keeps the law alive.
    subroutine voxels_set_law(handle, batch, phase, law, strain_map)
@@ -166,6 +179,29 @@ contains
       call cell%equilibrate(old, new, error)
       status = status_of(error)
    end subroutine voxels_solve
+
+   !> For linear phases: the fluctuation `u` whose forces cancel `force`. Both have the first plane
+   !> of the next rank as their last. The error's energy is at most `enough`, or `share` of what
+   !> `u` leaves of `energy`.
+   subroutine voxels_balance(handle, force, enough, share, energy, u, status)
+      integer, intent(in) :: handle
+      real(real64), intent(in) :: force(:, :), enough, share, energy
+      real(real64), intent(inout) :: u(:, :)
+      integer, intent(out) :: status
+      type(voxel_cell), pointer :: cell
+      type(error_type), allocatable :: error
+
+      cell => cell_at(handle)
+      associate (system => cell%system, grid => cell%system%operator%grid)
+         system%residual(:, :) = force
+         call grid%return_last_plane(system%residual)
+         call system%begin()
+         u = 0
+         call system%solve(u, enough, share, energy, 0.0_real64, error)
+         if (.not. allocated(error)) call grid%fetch_last_plane(u)
+      end associate
+      status = status_of(error)
+   end subroutine voxels_balance
 
    subroutine voxels_fields(handle, state, u, strain, stress, plastic_strain)
       integer, intent(in) :: handle

@@ -28,7 +28,7 @@ module feol_cells_rve
       procedure :: start_near
       procedure :: solve
       procedure :: homogenize
-      procedure :: relax
+      procedure :: balance
    end type rve
 
    !> A cell has no load steps to cut, so it may take more iterations than a structure.
@@ -249,11 +249,11 @@ contains
       end do
    end subroutine condense
 
-   !> The fluctuation whose linear stress, added to `stress`, brings that into equilibrium.
-   recursive subroutine relax(self, stress, u, error)
+   !> The fluctuations whose linear forces cancel `force`.
+   recursive subroutine balance(self, force, u, error)
       class(rve), intent(inout) :: self
-      real(dp), contiguous, intent(in) :: stress(:, :, :)  !< (components, points, fields)
-      real(dp), contiguous, intent(out) :: u(:, :)  !< (nodal values, fields)
+      real(dp), contiguous, intent(in) :: force(:, :)  !< (nodal values, fields)
+      real(dp), contiguous, intent(out) :: u(:, :)
       type(error_type), allocatable, intent(out) :: error
       real(dp), allocatable :: r(:, :), x(:, :)
       integer :: k
@@ -263,8 +263,7 @@ contains
       allocate (r(self%system%equations%size, size(u, 2)))
       allocate (x, mold=r)
       do k = 1, size(u, 2)
-         call self%grid%force_of(stress(:, :, k), u(:, k))
-         call self%system%equations%restrict_shares(-u(:, k), r(:, k))
+         call self%system%equations%restrict_shares(-force(:, k), r(:, k))
       end do
       call self%system%precondition(self%grid, self%tangent, r, x, error)
       if (allocated(error)) return
@@ -273,7 +272,7 @@ contains
       do k = 1, size(u, 2)
          call self%system%equations%expand(x(:, k), u(:, k))
       end do
-   end subroutine relax
+   end subroutine balance
 
    !> Go to zero strain. The next solve factorizes there.
    recursive subroutine unload(self, error)

@@ -138,3 +138,22 @@ def test_three_ranks_give_the_meshs_answer_and_fields(tmp_path, shape, boundary,
         answers.append((entry["stress"], feol.read_image(fields, dataset="von_mises").values))
     assert relative(answers[1][0], answers[0][0]) < 1e-6
     assert relative(answers[1][1], answers[0][1]) < 1e-5
+
+
+@pytest.mark.parametrize("formulation", ["standard", "mixed"])
+@pytest.mark.parametrize(
+    ("shape", "plane"), [((23, 14), "stress"), ((23, 14), None), ((8, 7, 6), None)]
+)
+def test_every_voxel_may_have_its_own_axes(shape, plane, formulation):
+    """Beside a phase that keeps matrices, and beside one that follows its law."""
+    axes = np.random.default_rng(0).normal(size=(*shape, 6))
+    image = feol.Image(speckles(shape).values, np.arange(1, len(shape) + 1), arrays={"axes": axes})
+    made = phases(PLASTIC, FIBRE, formulation=formulation, orientation="axes")
+    mesh, fft = both(image, made, plane=plane)
+    for key in ("stiffness", "expansion", "conductivity"):
+        assert relative(getattr(fft.properties(), key), getattr(mesh.properties(), key)) < 1e-8
+    strain = np.linspace(0.01, -0.004, len(mesh.properties().stiffness))
+    right, found = (feol.follow_path(cell, strain, temperature=200) for cell in (mesh, fft))
+    assert relative(found.stress, right.stress) < 1e-6
+    right, found = right.fields(), found.fields()
+    assert relative(found.stress, means(right.stress, found.stress)) < 1e-5

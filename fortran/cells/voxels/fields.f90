@@ -34,6 +34,10 @@ contains
                stress(:, place) = matmul(it%stiffness(:size(stress, 1), :, it%phases(x, row)), &
                                          loads)
             end do
+            do b = 1, size(it%turned)
+               call it%turned(b)%set_stresses(row, strain(:, place - nx + 1:place), loads, &
+                                              stress(:, place - nx + 1:place))
+            end do
          end do
          do b = 1, size(it%batches)
             associate (batch => it%batches(b), nq => it%batches(b)%points, &

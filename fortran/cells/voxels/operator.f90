@@ -1,10 +1,12 @@
 !> The nodal forces of a grid of voxels, row by row and without a matrix.
 !>
-!> A linear phase is one matrix in modes, and keeps nothing for a voxel. Its uniform `loads` are
-!> the components of the stress, as strains, and then the temperature.
+!> A linear phase is one matrix in modes, and keeps nothing for a voxel, unless it has many
+!> orientations and is `turned`. Its uniform `loads` are the components of the stress, as strains,
+!> and then the temperature.
 module feol_cells_voxels_operator
    use feol_cells_voxels_batch, only: voxel_batch
    use feol_cells_voxels_slab, only: add_from_modes, inner, slab, to_modes
+   use feol_cells_voxels_turned, only: turned_voxels
    use feol_kinds, only: dp
    use feol_ranks, only: sum_over_ranks
    implicit none(type, external)
@@ -15,10 +17,11 @@ module feol_cells_voxels_operator
       type(slab) :: grid
       real(dp) :: voxel_volume = 0
       integer, allocatable :: phases(:, :)  !< (nx, rows)
-      !> (loads, loads, phases); zero for voids, and for the phases of the batches.
+      !> (loads, loads, phases); zero for voids, for turned phases and for those of the batches.
       real(dp), allocatable :: stiffness(:, :, :)
       real(dp), allocatable :: mean_strain(:, :)  !< (strains, modes), of a voxel
       type(voxel_batch), allocatable :: batches(:)
+      type(turned_voxels), allocatable :: turned(:)
       !> The entries that any phase's matrix has, in threes: their row and their three columns.
       integer, allocatable, private :: triples(:, :)
       real(dp), allocatable, private :: entries(:, :, :)  !< (3, phases, triples)
@@ -123,6 +126,9 @@ contains
                call self%row_modes(u, row, modes)
                call multiply(self%triples, self%entries, self%phases(:, row), modes, loads)
                if (present(uniform)) call add_uniform(self%phases(:, row))
+               do b = 1, size(self%turned)
+                  call self%turned(b)%add_forces(row, modes, loads, uniform, total)
+               end do
                do b = 1, size(self%batches)
                   call self%batches(b)%add_forces(row, modes, linearized, loads, uniform, total)
                end do

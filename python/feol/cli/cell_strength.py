@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from feol.cli.common import on_first_rank
-from feol.mechanics.components import STRAINS
 from feol.results import strength_report as report
 from feol.runtime.ranks import communicator
 from feol.rve.cell import Rve
-from feol.strength.first_failure import failure_envelope, uniaxial_failures
+from feol.strength.first_failure import failure_envelope, stress_names, uniaxial_failures
 
 
 class StrengthReport:
@@ -18,7 +17,7 @@ class StrengthReport:
         options: dict[str, Any] = {"temperature": temperature, "comm": communicator(None)}
         self._temperature = temperature
         self._envelope = failure_envelope(rve, *envelope, **options) if envelope else []
-        self._names = {name: STRAINS[rve.dimension].index(name) for name in envelope or ()}
+        self._names = {name: stress_names(rve).index(name) for name in envelope or ()}
         self._uniaxial = uniaxial_failures(rve, **options)
 
     def entries(self) -> dict[str, Any]:

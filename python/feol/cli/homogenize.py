@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from feol.rve.cell import Rve
 
 _COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
+_RESULTANTS = ("nxx", "nyy", "nxy", "mxx", "myy", "mxy", "qyz", "qxz")
 _Vectors = tuple[list[float], ...]
 
 
@@ -43,7 +44,8 @@ _Vectors = tuple[list[float], ...]
     type=Vector(),
     multiple=True,
     metavar="XX YY XY",
-    help="Or XX YY ZZ XY YZ XZ, with engineering shears. Repeat it for several.",
+    help="Or XX YY ZZ XY YZ XZ, with engineering shears; for a plate cell, XX YY XY KXX KYY KXY. "
+    "Repeat it for several.",
 )
 @click.option(
     "--stress",
@@ -96,7 +98,7 @@ _Vectors = tuple[list[float], ...]
 )
 @click.option(
     "--envelope",
-    type=choice(*_COMPONENTS),
+    type=choice(*_COMPONENTS, *_RESULTANTS),
     nargs=2,
     metavar="XX YY",
     help="List the first failures all around the plane of two stresses; --picture draws them.",
@@ -140,13 +142,13 @@ def homogenize(
       feol homogenize epoxy.toml --path cycle.csv --picture cycle.png
     """
     from feol.cli.cell_strength import StrengthReport
-    from feol.mechanics.components import STRAINS
+    from feol.mechanics.components import SHELL_STRAINS, STRAINS
     from feol.results import response_report as report
     from feol.results.cell_fields import check_fields_file
     from feol.results.data_sheet import data_sheet
     from feol.runtime.ranks import communicator, warn
     from feol.runtime.values import within
-    from feol.rve.cell import homogenizer_of
+    from feol.rve.cell import homogenizer_of, plate_of
     from feol.rve.path import STEPS
     from feol.rve.voxels.solver import VoxelSolver
     from feol.strength.phases import has_strength
@@ -165,13 +167,21 @@ def homogenize(
         bool(strains or stresses or table or path),
         envelope or temperature is not None,
     )
-    if loaded and asks_strength:
+    rve = with_settings(lambda: feol.read_rve(deck, comm=communicator(None)), values)
+    if loaded and (envelope or (asks_strength and not plate_of(rve))):
         raise InputError(
             "--envelope and --temperature are for a cell's strength, and take no other load. To "
             "load a cell under a temperature, give --path a table with that column."
         )
-    rve = with_settings(lambda: feol.read_rve(deck, comm=communicator(None)), values)
     describe_image(rve, err=as_json)
+    if plate_of(rve):
+        from feol.cli.plate_cell import homogenize_plate
+
+        names = SHELL_STRAINS[: 8 if 8 in map(len, strains + stresses) else 6]
+        tests = _tests(strains, stresses, None, names) if strains or stresses else []
+        wanted = {"picture": picture, "card": card, "fields": fields}
+        homogenize_plate(rve, tests, temperature, envelope, wanted, as_json)
+        return
     by_fft = isinstance(homogenizer_of(rve), VoxelSolver) and not model and method in (None, "fe")
     if fields is not None:
         check_fields_file(fields, rve, by_fft)

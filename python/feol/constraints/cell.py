@@ -14,6 +14,7 @@ from feol.constraints.map import ConstraintMap
 from feol.constraints.mechanisms import Linkage
 from feol.constraints.mortar import mortar_rows
 from feol.constraints.outline import periodic_outline, uniform_outline
+from feol.constraints.plate import plate_lattice, plate_outline, require_one_body
 from feol.constraints.surface_ties import nodes_in
 from feol.mesh import Mesh
 from feol.mesh.core import locate_node
@@ -39,21 +40,28 @@ class CellBoundary:
         whole: Mesh | None = None,
     ) -> None:
         self.mesh, whole, periodic = mesh, whole or mesh, boundary == "periodic"
-        if periods is not None and not periodic:
+        self._is_plate = boundary == "plate"
+        if periods is not None and not periodic and not self._is_plate:
             raise InputError(f'a cell with boundary = "{boundary}" has no periods. Remove one key.')
         basis = np.diag(np.ptp(whole.points, axis=0))
-        basis = basis if periods is None else given_lattice(periods, mesh.dimension, mesh.source)
+        if self._is_plate:
+            basis = plate_lattice(whole, periods)
+        elif periods is not None:
+            basis = given_lattice(periods, mesh.dimension, mesh.source)
         self._ties = [t for t in mesh.mechanics.ties if not restates_periods(mesh, t, basis)]
         self._joints = joints = Joints(mesh, owners, self._ties, coincident)
         if coincident is None:
             _check_interfaces(joints, owners)
         # Release 1 paired nodes without a look at the facets. Its cells are restored by these keys.
         by_nodes = periods is not None and coincident == "apart"
-        self._outline = outline = (
-            periodic_outline(joints, whole, owners, periods, by_nodes)
-            if periodic
-            else uniform_outline(joints, whole, boundary)
-        )
+        if periodic:
+            outline = periodic_outline(joints, whole, owners, periods, by_nodes)
+        elif self._is_plate:
+            outline = plate_outline(joints, whole, owners, basis)
+        else:
+            outline = uniform_outline(joints, whole, boundary)
+        self._outline = outline
+        self.heights = whole.points[:, -1].min(), whole.points[:, -1].max()
         self.volume, self.periods = outline.volume, outline.basis if periodic else None
         self.notices = (*joints.notices, *outline.notices)
         self._nodes = self._bind_nodes()
@@ -92,7 +100,9 @@ class CellBoundary:
         joints, outline, form = self._joints, self._outline, dict[str, Any]()
         if boundary != "periodic":
             form["boundary"] = boundary
-        elif not outline.is_box:
+        if self._is_plate:
+            form["heights"] = [f"{height:.7e}" for height in self.heights]
+        if boundary in ("periodic", "plate") and not outline.is_box:
             size = abs(outline.basis).max()
             form["periods"] = np.rint(1e7 * outline.basis / size).astype(int).tolist()
             form["longest period"] = f"{size:.7e}"
@@ -115,9 +125,10 @@ class CellBoundary:
         held = np.repeat(self._outline.held, components)
         rows = equation_rows(self.mesh, self._equations, components)
         constraints = eliminate(self._nodes.for_components(components), held, rows)[0]
-        _hold_rigid_motions(
-            self.mesh, Linkage(self._joints, constraints, components), constraints, held
-        )
+        linkage = Linkage(self._joints, constraints, components)
+        _hold_rigid_motions(self.mesh, linkage, constraints, held)
+        if self._is_plate:
+            require_one_body(self.mesh.source, len(distinct(linkage.bodies())))
         return constraints, held
 
 

@@ -21,10 +21,10 @@ def on_box(points: Floats, box: Floats) -> Bools:
     return np.array([unit <= SLACK, unit >= 1 - SLACK])
 
 
-def fills_box(skin: Facets, box: Floats) -> bool:
-    """Whether on every axis the opposite faces share solid of some length or area."""
+def fills_box(skin: Facets, box: Floats, axes: int = 3) -> bool:
+    """Whether on each of the first `axes` the opposite faces share solid of some length or area."""
     sides = box[1] - box[0]
-    for lower, upper, step in zip(*on_box(skin.points, box), np.diag(sides), strict=True):
+    for lower, upper, step in zip(*on_box(skin.points, box), np.diag(sides)[:axes], strict=False):
         near, far = skin.take(skin.within(lower)).moved(step), skin.take(skin.within(upper))
         pairs = matching_nodes(far, near, 2 * SLACK * sides.min(), 2 * SLACK * sides.max())
         if pairs is not None and not pairs.size:

@@ -39,7 +39,7 @@ def periodic_outline(
     source, box = whole.source, np.array([whole.points.min(axis=0), whole.points.max(axis=0)])
     sides, held = box[1] - box[0], np.zeros(len(joints.master), bool)
     basis, notices = np.diag(sides), []
-    skin = joints.skin if whole is joints.mesh else _skin(whole)
+    skin = joints.skin if whole is joints.mesh else skin_of(whole)
     if periods is not None:
         basis = lattice.given_lattice(periods, whole.dimension, source)
     elif not lattice.fills_box(skin, box):
@@ -80,7 +80,7 @@ def periodic_outline(
 def uniform_outline(joints: Joints, whole: Mesh, boundary: str) -> Outline:
     mesh, box = joints.mesh, np.array([whole.points.min(axis=0), whole.points.max(axis=0)])
     sides, skin = box[1] - box[0], joints.skin
-    outer = skin if whole is mesh else _skin(whole)
+    outer = skin if whole is mesh else skin_of(whole)
     on_faces, notices = box_sides(outer, box), []
     # A box with pores in its faces has them all, and a round piece next to none of any.
     if is_box := bool((on_faces @ outer.areas > 0.15 * np.tile(sides.prod() / sides, 2)).all()):
@@ -105,7 +105,7 @@ def uniform_outline(joints: Joints, whole: Mesh, boundary: str) -> Outline:
     return Outline(np.diag(sides), volume, is_box, held & (not rows), rows=rows, notices=notices)
 
 
-def _skin(mesh: Mesh) -> Facets:
+def skin_of(mesh: Mesh) -> Facets:
     return skin_and_solids(mesh.points, mesh.blocks)[0]
 
 

@@ -23,12 +23,17 @@ class PeriodicFaces:
     shifts: list[Floats] = field(default_factory=list)
 
 
-def box_faces(skin: Facets, box: Floats, owners: Ints, by_nodes: bool) -> PeriodicFaces:
-    """With `by_nodes`, faces whose nodes pair off count as matching however they are cut."""
+def box_faces(
+    skin: Facets, box: Floats, owners: Ints, by_nodes: bool, axes: int = 3
+) -> PeriodicFaces:
+    """Across the first `axes`. With `by_nodes`, faces whose nodes pair off count as matching
+    however they are cut."""
     faces, sides = PeriodicFaces(), box[1] - box[0]
     unit = (skin.points - box[0]) / sides
     scaled = Facets(unit, skin.kinds, skin.nodes, skin.elements)
-    for lower, upper, step in zip(*on_box(skin.points, box), np.eye(len(sides)), strict=True):
+    for lower, upper, step in zip(
+        *on_box(skin.points, box), np.eye(len(sides))[:axes], strict=False
+    ):
         near, far = skin.within(lower), skin.within(upper)
         pairs = matching_nodes(scaled.take(far), scaled.take(near).moved(step), 2 * SLACK, REACH)
         a, b = (skin.used[side[skin.used]] for side in (upper, lower))

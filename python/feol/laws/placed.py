@@ -101,6 +101,17 @@ class PlacedLaw:
             return -np.matvec(self.stiffnesses[:, :, :3], free[:, PLACES[2][:3]])
         return -np.matvec(self.solid_stiffnesses, free)[:, PLACES[self.hypothesis.dimension]]
 
+    def with_temperature(self) -> Floats:
+        """Each stiffness with a last row and column for the stress per degree. Their corner only
+        sets the scale of that load's accuracy, and is such that a cell's stays positive."""
+        stiffness, heat = self.stiffnesses, self.thermal_stresses
+        if heat is None:
+            return np.pad(stiffness, ((0, 0), (0, 1), (0, 1)))
+        row = heat[:, None]
+        some = slice(1 if self.hypothesis.dimension == 3 else None)  # no rotation changes it then
+        corner = 2 * row[some] @ np.linalg.pinv(stiffness[some]) @ row[some].mT
+        return np.block([[stiffness, row.mT], [row, np.broadcast_to(corner, (len(row), 1, 1))]])
+
     def native(self, chosen: Ints | None = None) -> materials.NativeMaterial:
         """The Fortran material. `chosen` is each point's orientation, and repeats as needed."""
         hypothesis, behaviour = self.hypothesis, self.behaviour

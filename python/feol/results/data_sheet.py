@@ -39,23 +39,25 @@ def data_sheet(rve: Rve, found: Properties) -> str:
     names = STRAINS[rve.dimension]
     source = Path(rve.source or source_of(rve)).name
     sections: list[Iterable[str]] = [
-        [f"{source}: a cell of {_size(rve)}, {_HYPOTHESES[rve.plane]}"],
-        _fractions(found),
+        [f"{source}: a cell of {size_of(rve)}, {_HYPOTHESES[rve.plane]}"],
+        fraction_rows(found.fractions),
         _constants(found),
-        _matrix("Stiffness", names, names, found.stiffness),
+        matrix_rows("Stiffness", names, names, found.stiffness),
     ]
     if found.expansion is not None:
-        sections.append(_matrix("Expansion", names, ["strain per degree"], found.expansion[None]))
+        sections.append(
+            matrix_rows("Expansion", names, ["strain per degree"], found.expansion[None])
+        )
     if found.conductivity is not None:
         axes = AXES[: len(found.conductivity)]
-        sections.append(_matrix("Conductivity", axes, axes, found.conductivity))
+        sections.append(matrix_rows("Conductivity", axes, axes, found.conductivity))
     if found.density is not None:
-        sections.append([_row("Density", [found.density])])
+        sections.append([row("Density", [found.density])])
     sections.append(_notes(rve))
     return "\n\n".join("\n".join(section) for section in sections)
 
 
-def _size(rve: Rve) -> str:
+def size_of(rve: Rve) -> str:
     if (image := image_of(rve)) is not None:
         return image.title
     return counted(
@@ -63,41 +65,40 @@ def _size(rve: Rve) -> str:
     )
 
 
-def _row(label: str, cells: Iterable[float | str], width: int = _LABEL) -> str:
+def row(label: str, cells: Iterable[float | str], width: int = _LABEL) -> str:
     words = (cell if isinstance(cell, str) else f"{cell:.6g}" for cell in cells)
     return f"{label:<{width}}" + "".join(f"{word:>13}" for word in words)
 
 
-def _fractions(found: Properties) -> Iterator[str]:
+def fraction_rows(fractions: dict[str, float]) -> Iterator[str]:
     yield "Volume fractions"
-    for name, fraction in found.fractions.items():
-        yield _row(f"  {name}", [fraction])
-    if (rest := 1 - sum(found.fractions.values())) > 1e-6:
-        yield _row("  (holes)", [rest])
+    for name, fraction in fractions.items():
+        yield row(f"  {name}", [fraction])
+    if (rest := 1 - sum(fractions.values())) > 1e-6:
+        yield row("  (holes)", [rest])
 
 
 def _constants(found: Properties) -> Iterator[str]:
-    yield _row("Constants", ["cell", "Reuss", "Voigt"])
+    yield row("Constants", ["cell", "Reuss", "Voigt"])
     constants = shown_constants(engineering_constants(found.stiffness))
     bounds = [moduli(found.reuss), moduli(found.voigt)]
     for kind, words in _KINDS.items():
         for name in (name for name in constants if name.startswith(kind)):
             values = [constants[name], *(bound[name] for bound in bounds if name in bound)]
-            yield _row(f"  {words:<17}{name}", values)
+            yield row(f"  {words:<17}{name}", values)
     for axis in "xy":  # the major ratios, if there are fibres along z
         if (minor := constants.get(f"poisson_{axis}z")) is not None:
             major = minor * constants["young_z"] / constants[f"young_{axis}"]
-            yield _row(f"  {_KINDS['poisson']:<17}poisson_z{axis}", [major])
+            yield row(f"  {_KINDS['poisson']:<17}poisson_z{axis}", [major])
 
 
-def _matrix(
-    title: str, columns: Sequence[str], rows: Sequence[str], matrix: Floats
+def matrix_rows(
+    title: str, columns: Sequence[str], rows: Sequence[str], matrix: Floats, clean: bool = True
 ) -> Iterator[str]:
     width = 19
-    yield _row(title, columns, width)
-    shown = without_noise(matrix)
-    for name, values in zip(rows, shown, strict=True):
-        yield _row(f"  {name}", values, width)
+    yield row(title, columns, width)
+    for name, values in zip(rows, without_noise(matrix) if clean else matrix, strict=True):
+        yield row(f"  {name}", values, width)
 
 
 def _notes(rve: Rve) -> Iterator[str]:

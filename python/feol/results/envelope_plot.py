@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from feol.mechanics.components import RESULTANTS
 from feol.results.plots import save_figure
 from feol.runtime.files import StrPath
 from feol.strength.first_failure import Failure
@@ -26,9 +27,8 @@ def plot_envelope(
         line(0, color="0.6", lw=0.6)
     first, second = names
     held = f", with {temperature:g} degrees held" if temperature else ""
-    axes.set(
-        xlabel=f"mean stress {first}", ylabel=f"mean stress {second}", title=f"First failure{held}"
-    )
+    load = "resultant" if first in RESULTANTS else "mean stress"
+    axes.set(xlabel=f"{load} {first}", ylabel=f"{load} {second}", title=f"First failure{held}")
     axes.grid(alpha=0.3)
     if any(labels):
         figure.legend(loc="outside lower center", ncols=3, frameon=False)

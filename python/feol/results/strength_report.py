@@ -104,7 +104,8 @@ def strength_table(failures: Mapping[str, Sequence[Failure]], temperature: float
     for name, (up, down) in failures.items():
         positive = f"{_number(up.factor)}  {_words(up):<{width}}"
         yield f"  {name:<11}{positive}{_number(down.factor)}  {_words(down)}"
-    yield "Each is the size of a mean stress that acts alone. A real ply may carry more or less."
+    load = "force or moment per length" if "nxx" in failures else "mean stress"
+    yield f"Each is the size of a {load} that acts alone. A real ply may carry more or less."
     yield from _footnotes([one for two in failures.values() for one in two], temperature)
 
 

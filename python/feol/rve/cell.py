@@ -22,6 +22,7 @@ from feol.rve import nested
 from feol.rve.fraction import with_fractions
 from feol.rve.layout import CellLayout
 from feol.rve.path import STEPS, LoadPath, path_end
+from feol.rve.plate.cell import PlateCell, PlateProperties, plate_strains
 from feol.rve.properties import Properties, cell_properties
 from feol.rve.settings import NO_FRACTION, CellSettings, Phase, Training
 from feol.rve.solver import CellSolver, MicroFields
@@ -34,9 +35,12 @@ class Rve(Nestable):
 
     `plane` is "strain", "stress" or "generalized": a 2D mesh, constant along z, that takes all six
     strains. `periods` are the lattice vectors of a cell that is no box. `boundary` is "periodic",
-    or a uniform "displacement" or "traction". `coincident` is "merge" or "apart", for separate
-    nodes in one place. `linear_solver` is "direct", "iterative" or, to choose by size, "auto".
-    `source` is the deck, which results name.
+    a uniform "displacement" or "traction", or "plate". `coincident` is "merge" or "apart", for
+    separate nodes in one place. `linear_solver` is "direct", "iterative" or, to choose by size,
+    "auto". `source` is the deck, which results name.
+
+    A plate cell is periodic in x and y, and free in z. Its strains are the membrane strains and the
+    curvatures, and its stresses the forces and the moments per length.
 
     In place of a mesh it takes an `Image`, whose phases' regions are grey values. `coarsen` merges
     so many voxels along each axis. `solver` is "mesh" or "fft", and by default follows the size.
@@ -85,6 +89,7 @@ class Rve(Nestable):
         self.volume, self.plane = self._own.volume, self._own.hypothesis.plane
         self.dimension = self._own.hypothesis.dimension  # of its strains
         self.has_history = self._own.has_history
+        self._plate = PlateCell(self._own) if self._settings.boundary == "plate" else None
         _warn_of_unrated(self)
 
     @functools.cached_property
@@ -120,6 +125,8 @@ class Rve(Nestable):
 
         A cell with history goes from rest to each strain along a line, in `steps` and in no time.
         """
+        if self._plate is not None:
+            return self._plate.homogenize(plate_strains(strain))
         solver, strains = self._own, as_strains(strain, self.dimension)
         count, components = strains.shape
         stress = np.zeros((count, solver.hypothesis.stresses))
@@ -135,7 +142,9 @@ class Rve(Nestable):
         return stress, tangent
 
     def fields(self, strain: ArrayLike, *, steps: int = STEPS) -> MicroFields:
-        """The micro fields under one mean strain."""
+        """The micro fields under one mean strain. A plate cell also takes transverse shears."""
+        if self._plate is not None:
+            return self._plate.fields(*plate_strains(strain, single=True))
         (one,) = as_strains(strain, self.dimension, single=True)
         if self.has_history:
             return fields_after(self, LoadPath.straight(self.dimension, one, steps=steps))
@@ -145,6 +154,12 @@ class Rve(Nestable):
     def properties(self) -> Properties:
         """The stiffness at rest with its bounds, and the expansion, conductivity and density."""
         return self._properties
+
+    def plate_properties(self) -> PlateProperties:
+        """Of a plate cell at rest: its stiffness, thermal resultants and mass, all by area."""
+        if self._plate is None:
+            raise InputError(f'the cell on {source_of(self)} is no plate. Give boundary = "plate".')
+        return self._plate.properties
 
     @functools.cached_property
     def _properties(self) -> Properties:
@@ -212,6 +227,11 @@ def solver_of(rve: Rve) -> CellSolver:
 def homogenizer_of(rve: Rve) -> CellSolver | VoxelSolver:
     """What gives the cell's own response: `solver_of(rve)`, unless it is a large image."""
     return rve._own  # noqa: SLF001
+
+
+def plate_of(rve: Rve | None) -> PlateCell | None:
+    """What answers for a plate cell. Its solvers refuse to answer as a solid's."""
+    return None if rve is None else rve._plate  # noqa: SLF001
 
 
 def identity_of(rve: Rve) -> str:

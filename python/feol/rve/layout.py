@@ -59,7 +59,7 @@ class CellLayout:
                 assign_regions(mesh, [phase.region for phase in phases], "phase"),
             )
         )
-        self.mesh, self.linear_solver = mesh, settings.linear_solver
+        self.mesh, self.settings = mesh, settings
         is_void = np.array([isinstance(phase.law, Void) for phase in phases])
         if is_void.all():
             raise InputError("every phase is a void. Give one a law that carries load.")

@@ -10,6 +10,7 @@ from feol.laws.derived import CellLaw
 from feol.laws.linear import Void
 from feol.laws.placement import Placement
 from feol.mesh import describe
+from feol.runtime.errors import InputError
 from feol.runtime.values import AnyCase, BadValue, OneOrMore, Positive, Real, Values, Whole
 
 NO_FRACTION = "a fraction moves the nodes of a mesh, and this cell is an image. Remove it."
@@ -63,11 +64,22 @@ class CellSettings(Values):
 
     plane: Annotated[Literal["strain", "stress", "generalized"], AnyCase] | None = None
     periods: tuple[tuple[Real, ...], ...] | None = None
-    boundary: Annotated[Literal["periodic", "displacement", "traction"], AnyCase] = "periodic"
+    boundary: Annotated[Literal["periodic", "displacement", "traction", "plate"], AnyCase] = (
+        "periodic"
+    )
     coincident: Annotated[Literal["merge", "apart"], AnyCase] | None = None
     coarsen: Annotated[tuple[_Factor, ...], OneOrMore] | None = None
     solver: Annotated[Literal["mesh", "fft"], AnyCase] | None = None
     linear_solver: SolverName = "auto"
+
+
+def require_solid(source: str, settings: CellSettings) -> None:
+    if settings.boundary == "plate":
+        raise InputError(
+            f'the cell on {source} has boundary = "plate". Such a cell is the whole section of a '
+            "shell, and has no stiffness as a solid: it cannot be a ply, a phase, or the material "
+            "of solid elements, and has no models or paths. Give it to shells, or remove that key."
+        )
 
 
 class Training(Values):

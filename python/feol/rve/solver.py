@@ -20,6 +20,7 @@ from feol.mechanics.hypothesis import Hypothesis
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.rve.layout import CellLayout
+from feol.rve.settings import require_solid
 
 TOLERANCE = 1e-9  # of Newton's method, in the relative energy norm
 _NONE = np.zeros((0, 0), order="F")
@@ -111,7 +112,7 @@ class CellSolver:
         constraints, fixed = self.layout.boundary.constraints(hypothesis.unknowns)
         symmetric = self.symmetric or hypothesis.conducts
         handle = _cells.new_rve(self.volume)
-        solver = SolverChoice(self.layout.linear_solver, for_cell=True)
+        solver = SolverChoice(self.layout.settings.linear_solver, for_cell=True)
         return Body(handle, grid, constraints, fixed, solver=solver, symmetric=symmetric)
 
     @property
@@ -141,6 +142,7 @@ class CellSolver:
     @functools.cached_property
     def linear(self) -> tuple[Floats, Floats]:
         """At rest, the tangent and the fluctuation (components, field size) per mean strain."""
+        require_solid(self.layout.source, self.layout.settings)
         tangent, sensitivity = self.linearize(self.body)
         return self.without_round_off(tangent), sensitivity
 
@@ -263,10 +265,17 @@ class CellSolver:
 
         The factorization serves all calls until the cell is next solved.
         """
-        u = np.zeros((len(stress), self.field_size))
-        if len(stress):
+        forces, _ = np.zeros((len(stress), self.field_size)), self._ready
+        for force, field in zip(forces, stress, strict=True):
+            force[:] = self.force_of(field).ravel()
+        return self.balance(forces)
+
+    def balance(self, forces: Floats) -> Floats:
+        """The fluctuations whose linear forces cancel these (k, field size)."""
+        u = np.zeros(forces.shape)
+        if len(forces):
             with callbacks.serving():
-                check(_cells.rve_relax(self._ready, stress.T, u.T))
+                check(_cells.rve_balance(self.body.handle, forces.T, u.T))
         return u
 
     def material(self, tolerance: float = TOLERANCE, observer: object = None) -> NativeMaterial:

@@ -9,14 +9,15 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from feol.criteria.criterion import Mode
-from feol.mechanics.components import STRAINS
+from feol.mechanics.components import RESULTANTS, STRAINS
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm, communicator, on_first
 from feol.runtime.tasks import Arrays, Tasks
 from feol.runtime.values import nearest
-from feol.rve.cell import Rve, homogenizer_of, solver_of, source_of
+from feol.rve.cell import Rve, homogenizer_of, plate_of, solver_of, source_of
 from feol.rve.path import LoadPath, path_end
+from feol.rve.plate.cell import PlateCell, inverse, plate_strains
 from feol.rve.solver import CellSolver
 from feol.strength.phases import CellStrength, Rating, has_strength
 from feol.strength.ramp import ramp_to_failure
@@ -41,20 +42,29 @@ class Failure:
 _UNIAXIAL = weakref.WeakKeyDictionary[Rve, dict[float, list[Failure]]]()
 
 
+def stress_names(rve: Rve) -> tuple[str, ...]:
+    """A plate cell is loaded by a shell's resultants."""
+    return RESULTANTS if plate_of(rve) else STRAINS[rve.dimension]
+
+
 def first_failure(
     rve: Rve, stress: ArrayLike, *, temperature: float = 0.0, comm: Comm | None = None
 ) -> list[Failure]:
-    """For each mean stress (3 or 6 components), its multiple at which a phase first fails.
+    """For each mean stress (3 or 6 components), its multiple at which a phase first fails. For a
+    plate cell, the stresses are its six or eight resultants.
 
     The free cell first takes the `temperature`, such as the cooling from its cure, which is then
     held. A cell that is not linear is loaded in no time. Collective over `comm`, if one is given.
     """
-    names, source = STRAINS[rve.dimension], rve.source or source_of(rve)
+    names, source = stress_names(rve), rve.source or source_of(rve)
     if not has_strength(rve):
         raise InputError(
             f"{source}: no phase has a strength. Give one, as in "
             'strength = {criterion = "von-mises", tension = 80}.'
         )
+    if plate := plate_of(rve):
+        plate.require_linear("its strength")
+        stress = np.pad(plate_strains(stress), ((0, 0), (0, 2)))[:, :8]
     try:
         directions = np.atleast_2d(np.asarray(stress, float))
     except (TypeError, ValueError):
@@ -67,7 +77,7 @@ def first_failure(
         )
     if temperature:
         homogenizer_of(rve).layout.require_expansion()
-    loading = _Loading(rve, temperature)
+    loading = _PlateLoading(rve, plate, temperature) if plate else _Loading(rve, temperature)
     found = loading.to_failure(directions, communicator(MPI.COMM_SELF if comm is None else comm))
     return [_failure(rve, loading.cell, *pair) for pair in zip(directions, found, strict=True)]
 
@@ -76,7 +86,7 @@ def uniaxial_failures(
     rve: Rve, temperature: float = 0.0, comm: Comm | None = None
 ) -> dict[str, list[Failure]]:
     """By component, under a positive and a negative stress of size 1."""
-    names, known = STRAINS[rve.dimension], _UNIAXIAL.setdefault(rve, {})
+    names, known = stress_names(rve), _UNIAXIAL.setdefault(rve, {})
     if temperature not in known:
         stresses = np.kron(np.eye(len(names)), [[1], [-1]])
         known[temperature] = first_failure(rve, stresses, temperature=temperature, comm=comm)
@@ -98,7 +108,7 @@ def failure_envelope(
     The `count` directions, a multiple of 4, are spread evenly once each quadrant is scaled by its
     own two strengths.
     """
-    names = STRAINS[rve.dimension]
+    names = stress_names(rve)
     for name in (first, second):
         if name not in names:
             raise InputError(f"This cell has no stress '{name}'. {nearest(str(name), names)}")
@@ -192,6 +202,20 @@ class _Loading:
         small = on_first(self._ranks, self.cell.rate, self._solved(strain)).value[0]
         guess = strain @ direction / np.linalg.norm(direction) / small if small else np.inf
         return _entry(*ramp_to_failure(self._material, rate, direction, self._temperature, guess))
+
+
+class _PlateLoading(_Loading):
+    def __init__(self, rve: Rve, plate: PlateCell, temperature: float) -> None:
+        self._plate, self._solver, self._temperature = plate, plate.solver, temperature
+        self.cell, self._ranks = CellStrength(rve, plate.solver), plate.comm
+        self._compliance = inverse(plate.properties.stiffness)
+
+    def _carries(self, direction: Floats) -> bool:
+        return True
+
+    def _solved(self, strain: Floats, temperature: float = 0.0) -> Floats:
+        strain, _ = self._plate.under(strain, np.zeros(len(strain)), temperature)
+        return self.cell.sampled(self._plate.fields(strain, temperature).stress, temperature)
 
 
 def _failure(rve: Rve, cell: CellStrength, direction: Floats, found: Arrays) -> Failure:

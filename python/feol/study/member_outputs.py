@@ -1,5 +1,6 @@
 """Solving one member of a sweep, on one rank, for the numbers of its row."""
 
+import itertools
 import math
 
 import numpy as np
@@ -29,6 +30,17 @@ def cell_row(rve: Rve, names: list[str], temperature: float) -> Row:
             f"{100 * LARGEST_STRAIN:g}%."
         )
     return {"status": "converged", **found}
+
+
+def plate_row(rve: Rve) -> Row:
+    found = rve.plate_properties()
+    row: Row = {"status": "converged"}
+    blocks = {"A": found.abd[:3, :3], "B": found.abd[:3, 3:], "D": found.abd[3:, 3:]}
+    for (letter, block), i, j in itertools.product(blocks.items(), range(3), range(3)):
+        if i <= j or letter == "B":  # which need not be symmetric in a cell
+            row[f"{letter}{'126'[i]}{'126'[j]}"] = block[i, j]
+    row |= {"shear_yz": found.shear[0, 0], "shear_xz": found.shear[1, 1]}
+    return row if found.mass is None else row | {"mass_per_area": found.mass[0]}
 
 
 def loaded_cell_row(rve: Rve, strain: Floats) -> Row:

@@ -20,13 +20,13 @@ from feol.runtime.files import StrPath, prepare_file
 from feol.runtime.ranks import Comm, communicator, kept_notices, on_first, one_thread
 from feol.runtime.tasks import Arrays, Tasks
 from feol.runtime.values import within
-from feol.rve.cell import Rve, homogenizer_of
+from feol.rve.cell import Rve, homogenizer_of, plate_of
 from feol.rve.parameters import cell_keys, changed_cell, motion_of
 from feol.rve.path import LoadPath
 from feol.structure.case import Case
 from feol.structure.parameters import case_targets, changed_case
 from feol.study.identity import identity
-from feol.study.member_outputs import Row, case_row, cell_row, loaded_cell_row
+from feol.study.member_outputs import Row, case_row, cell_row, loaded_cell_row, plate_row
 from feol.study.members import ends, members
 from feol.study.parameters import check_subject
 from feol.study.quantities import Quantities, is_strength
@@ -135,6 +135,12 @@ def _solver(
             raise InputError("A strain and a temperature are for a cell. A case has its own loads.")
         return lambda values: case_row(changed_case(subject, values, MPI.COMM_SELF)), {}
     member = functools.partial(changed_cell, subject, comm=MPI.COMM_SELF)
+    if plate_of(subject):
+        if strain is not None or temperature:
+            raise InputError(
+                "A plate cell is swept at rest. Remove the strain and the temperature."
+            )
+        return lambda values: plate_row(member(values)), {}
     if strain is not None:
         if temperature:
             raise InputError("The temperature is for a cell's strength, and takes no strain.")

@@ -4,6 +4,7 @@ import numpy as np
 
 from feol.backend.body import Body
 from feol.backend.discretization import Discretization
+from feol.backend.elements import element
 from feol.backend.native import api
 from feol.constraints.map import ConstraintMap
 from feol.mechanics.formulation import Formulation
@@ -14,24 +15,40 @@ from feol.runtime.arrays import Floats
 _ROUND_OFF = 1e-13
 
 
-def strain_map(voxel: Mesh, hypothesis: Hypothesis, mixed: bool) -> Floats:
-    """(modes, points, strains), from the FE kernel itself, so that voxels and meshes agree.
-
-    The modes run through the seven of each unknown. A pixel lies along the grid's first and third
-    axes, and is a voxel whose two sides along the second are the same.
-    """
+def nodal_strain_map(voxel: Mesh, hypothesis: Hypothesis, mixed: bool) -> Floats:
+    """(corners, unknowns, points, strains), from the FE kernel itself, so that voxels and meshes
+    agree. The corners are in the element's order."""
     nodes, unknowns = len(voxel.points), hypothesis.unknowns
     free = ConstraintMap.following(np.arange(nodes)).for_components(unknowns)
     formulation = Formulation.MIXED if mixed else Formulation.STANDARD
     grid = Discretization(voxel, hypothesis, np.array([formulation]))
     body = Body(api("cells").new_rve(1.0), grid, free, np.zeros(nodes * unknowns, bool))
-    signs = np.where(voxel.points > 0, 1.0, -1.0)
+    units = np.eye(nodes * unknowns).reshape(nodes, unknowns, -1)[voxel.blocks[0].nodes[0]]
+    return np.array([[body.strain_of(unit) for unit in corner] for corner in units])
+
+
+def strain_map(voxel: Mesh, hypothesis: Hypothesis, mixed: bool) -> Floats:
+    """(modes, points, strains).
+
+    The modes run through the seven of each unknown. A pixel lies along the grid's first and third
+    axes, and is a voxel whose two sides along the second are the same.
+    """
+    signs = np.where(voxel.points[voxel.blocks[0].nodes[0]] > 0, 1.0, -1.0)
     if voxel.dimension == 2:
         signs = np.insert(signs, 1, 0, axis=1)
     shapes = [signs[:, [k for k in range(3) if mode >> k & 1]].prod(1) / 8 for mode in range(1, 8)]
-    found = np.array(
-        [body.strain_of(np.outer(s, unit)) for unit in np.eye(unknowns) for s in shapes]
-    )
+    nodal = nodal_strain_map(voxel, hypothesis, mixed)
+    found = np.einsum("mc,cuqi->umqi", shapes, nodal).reshape(-1, *nodal.shape[2:])
+    return np.where(abs(found) > _ROUND_OFF * abs(found).max(), found, 0)
+
+
+def strain_terms(voxel: Mesh, strains: Floats) -> Floats:
+    """The same map by terms in place of points: the mean, and then the parts that change their
+    sign along one axis or more. They are orthogonal, so the mean energy is the sum of theirs."""
+    table, axes = element(voxel.blocks[0].kind), range(voxel.dimension)
+    signs = np.sign(table.shapes @ table.nodes)
+    waves = [signs[:, [k for k in axes if term >> k & 1]].prod(1) for term in range(len(signs))]
+    found = np.einsum("tq,aqi->ati", waves, strains) / len(signs)
     return np.where(abs(found) > _ROUND_OFF * abs(found).max(), found, 0)
 
 

@@ -9,19 +9,20 @@ import numpy as np
 
 from feol.backend import callbacks
 from feol.backend.materials import NativeMaterial
-from feol.backend.native import NotConverged, api, check
+from feol.backend.native import NotConverged, api, check, from_one
 from feol.mechanics.hypothesis import Hypothesis
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.memory import require_memory
 from feol.runtime.ranks import Comm, progress_bar
-from feol.rve.voxels.element import reference_matrix, strain_map, voxel_matrices
+from feol.rve.voxels.element import reference_matrix, strain_map, strain_terms, voxel_matrices
 from feol.rve.voxels.layout import SMALLER, ImageLayout
 
 ENERGY_TOLERANCE = 1e-10  # of each diagonal entry of a stiffness or a conductivity
-_BOUNDARIES = {"periodic": 1, "displacement": 2, "traction": 3}
+_BOUNDARIES = {"periodic": 1, "displacement": 2, "traction": 3, "plate": 1}
+_GAPS = {"traction": [1, 1, 1], "plate": [0, 0, 1]}  # layers of void that part opposite faces
+_MOST_MATRICES = 48  # A phase with more orientations keeps a stiffness for each voxel instead.
 _STATES_AT_ONCE = 7  # that following a path keeps
-_COPIES_OF_MATRICES = 5  # of the pieces, while they are handed over
 _voxels = api("voxels")
 
 
@@ -42,30 +43,45 @@ class VoxelGrid(NativeMaterial):
     ) -> None:
         self._layout, self._hypothesis, self._comm = layout, hypothesis, comm
         boundary, n = layout.settings.boundary, hypothesis.strains
-        self._shape = np.add(layout.shape, boundary == "traction").tolist()
+        gaps = _GAPS.get(boundary, [0, 0, 0])
+        self._shape = [side + gap for side, gap in zip(layout.shape, gaps, strict=False)]
         self._before = self._shape[-1] * np.arange(comm.size + 1, dtype=np.int32) // comm.size
-        self._pieces, first = self._own_pieces(), layout.first_pieces
+        self.pieces, first = self._own_pieces(), layout.first_pieces
         laws = {phase: self._law(phase) for phase in nonlinear}
-        self._check_memory(laws)
+        many = np.flatnonzero(np.diff(first) > _MOST_MATRICES).tolist()
+        turned = [phase for phase in many if phase not in laws]
+        self._check_memory(laws, turned)
         volume = float(np.prod(layout.spacing))
         forms = [law.mixed and not hypothesis.conducts for law in layout.laws]
         maps = {mixed: strain_map(layout.voxel, hypothesis, mixed) for mixed in set(forms)}
-        pairs = zip(forms, np.split(stiffness[:, :n, :n], first[1:-1]), strict=True)
-        matrices = np.concatenate([voxel_matrices(maps[form], c, volume) for form, c in pairs])
-        solids = layout.of_pieces(~layout.is_void & (layout.counts > 0))
-        reference, lowest = reference_matrix(matrices[solids])
+        by_phase = np.split(stiffness, first[1:-1])
+        # Of many orientations, some stand for all in the preconditioner.
+        some = [own[:: -(-len(own) // _MOST_MATRICES)] for own in by_phase]
+        pairs = zip(forms, some, strict=True)
+        matrices = [voxel_matrices(maps[form], own[:, :n, :n], volume) for form, own in pairs]
+        solids = np.flatnonzero(~layout.is_void & (layout.counts > 0))
+        reference, lowest = reference_matrix(np.concatenate([matrices[k] for k in solids]))
         if layout.porous or boundary != "periodic":  # no bound then, but a cautious first estimate
             lowest /= 30
-        moduli = abs(stiffness[solids, :n, :n]).max(axis=(1, 2))
+        moduli = np.concatenate([abs(some[k][:, :n, :n]).max(axis=(1, 2)) for k in solids])
         self._softest, self._heat = moduli.min(), layout.piece_counts @ stiffness[:, -1, -1]
 
-        linear = layout.of_pieces([k not in laws for k in range(len(layout.laws))])[:, None, None]
-        with_void = (np.pad(x * linear, ((0, 1), (0, 0), (0, 0))).T for x in (stiffness, matrices))
+        # A phase that keeps its voxels' stiffnesses or tangents has one matrix, of zeros.
+        for phase in (*laws, *turned):
+            some[phase], matrices[phase] = 0 * some[phase][:1], 0 * matrices[phase][:1]
+        starts = np.cumsum([1, *map(len, some)])
+        numbers = [starts[k] + np.arange(len(own)) % len(some[k]) for k, own in enumerate(by_phase)]
+        numbered = np.concatenate([*numbers, starts[-1:]]).astype(np.int32)[self.pieces.T].T
         plain = comm.py2f(), self._before, hypothesis.unknowns
-        handle = _voxels.new_voxels(*plain, self._pieces + 1, len(laws))
+        handle = _voxels.new_voxels(*plain, numbered, len(laws), len(turned))
+        with_void = (np.concatenate([*x, 0 * x[0][:1]]).T for x in (some, matrices))
         _voxels.voxels_set_linear(handle, volume, maps[forms[0]].mean(axis=1).T, *with_void)
+        for number, phase in enumerate(turned, 1):
+            own = from_one(self._orientations(phase)), by_phase[phase].T
+            terms = strain_terms(layout.voxel, maps[forms[phase]])
+            _voxels.voxels_set_turned(handle, number, int(starts[phase]), *own, terms.T)
         for batch, (phase, law) in enumerate(laws.items(), 1):
-            piece = int(first[phase]) + 1
+            piece = int(starts[phase])
             _voxels.voxels_set_law(handle, batch, piece, law.handle, maps[forms[phase]].T)
         check(_voxels.voxels_describe(handle, hypothesis.kinematics.value))
         self._progress = _Progress()
@@ -79,7 +95,7 @@ class VoxelGrid(NativeMaterial):
             check(status)
 
     def _own_pieces(self) -> np.ndarray:
-        """(nx, ny, planes). Under a traction, a layer of void parts the opposite faces."""
+        """(nx, ny, planes). The gaps have the piece after the last."""
         layout, (start, end) = self._layout, self._before[self._comm.rank : self._comm.rank + 2]
         if self._comm.size > self._shape[-1]:
             raise InputError(
@@ -91,28 +107,32 @@ class VoxelGrid(NativeMaterial):
         own = np.pad(own, [(0, a - b) for a, b in sides], constant_values=layout.first_pieces[-1])
         return np.asfortranarray(own if own.ndim == 3 else own[:, None])
 
-    def _law(self, phase: int) -> NativeMaterial:
-        """It turns each of its points itself, so all its voxels become its first piece."""
-        law, (first, end) = self._layout.laws[phase], self._layout.first_pieces[phase : phase + 2]
-        if end - first == 1:
-            return law.native()
-        members = (first <= self._pieces.T) & (end > self._pieces.T)
-        chosen, self._pieces.T[members] = self._pieces.T[members] - first, first
-        return law.native(np.repeat(chosen, 2 ** len(self._shape)) if len(chosen) else None)
+    def _orientations(self, phase: int) -> np.ndarray:
+        """Those of this rank's voxels of a phase, with x fastest."""
+        (first, end), pieces = self._layout.first_pieces[phase : phase + 2], self.pieces.T
+        return pieces[(first <= pieces) & (pieces < end)] - first
 
-    def _check_memory(self, laws: Mapping[int, NativeMaterial]) -> None:
-        hypothesis, layout, voxels = self._hypothesis, self._layout, self._pieces.size
+    def _law(self, phase: int) -> NativeMaterial:
+        """It turns each of its points itself."""
+        law, chosen = self._layout.laws[phase], self._orientations(phase)
+        if law.orientation_count == 1 or not len(chosen):
+            return law.native()
+        return law.native(np.repeat(chosen, 2 ** len(self._shape)))
+
+    def _check_memory(self, laws: Mapping[int, NativeMaterial], turned: list[int]) -> None:
+        hypothesis, layout, voxels = self._hypothesis, self._layout, self.pieces.size
         n, unknowns, points = hypothesis.strains, hypothesis.unknowns, 2 ** len(layout.shape)
         # Three for conjugate gradients, the spectrum and its inverses, and then the solutions.
         fields = 5 + (self._comm.size > 1) + (2 * n + 3 if laws else hypothesis.stresses + 1)
         fields += 5 * any(not law.description.symmetric for law in laws.values())  # for BiCGStab
         numbers, state = (fields * unknowns + 1.5) * voxels, unknowns * voxels
         for phase, law in laws.items():
-            own = points * np.count_nonzero(self._pieces == layout.first_pieces[phase])
+            own = points * len(self._orientations(phase))
             adapted = 48 * (layout.laws[phase].axes is not None or hypothesis.plane == "stress")
             numbers += own * (n * n + 2 * n + 2 + adapted)
             state += own * law.state_size
-        numbers += _COPIES_OF_MATRICES * (7 * unknowns) ** 2 * int(layout.first_pieces[-1])
+        triangle = (hypothesis.stresses + 1) * (hypothesis.stresses + 2) // 2
+        numbers += sum((triangle + 1) * len(self._orientations(phase)) for phase in turned)
         what = f"{layout.source}: solving {layout.title}"
         numbers += _STATES_AT_ONCE * state * any(law.state_size for law in laws.values())
         require_memory(self._comm, 8 * numbers, what, SMALLER)
@@ -132,6 +152,22 @@ class VoxelGrid(NativeMaterial):
         with self._solving("Fields"):
             check(_voxels.voxels_solve(self.handle, loads))
 
+    @property
+    def first_plane(self) -> int:
+        """Of this rank."""
+        return int(self._before[self._comm.rank])
+
+    def balance(self, force: Floats, enough: float, energy: float, label: str) -> Floats:
+        """For linear phases: the fluctuation whose forces cancel `force`. Both are (this rank's
+        planes + 1, unknowns, ny, nx), with a last plane that is the next rank's first. The error's
+        energy is `enough`, or a small share of what the fluctuation leaves of `energy`."""
+        u = np.zeros(force.shape)
+        given, found = (x.reshape(len(x), -1).T for x in (force, u))
+        with self._solving(label):
+            tolerances = enough, ENERGY_TOLERANCE, energy
+            check(_voxels.voxels_balance(self.handle, given, *tolerances, found))
+        return u
+
     @contextlib.contextmanager
     def _solving(self, label: str) -> Iterator[None]:
         try:
@@ -150,13 +186,13 @@ class VoxelGrid(NativeMaterial):
     def fields(self, state: Floats) -> list[Floats] | None:
         """On the first rank, those of the last solve, indexed [z, y, x, component] or [y, x, ...]:
         the fluctuation at all nodes, and each voxel's mean strain, stress and plastic strain."""
-        hypothesis, layout, (nx, ny, planes) = self._hypothesis, self._layout, self._pieces.shape
+        hypothesis, layout, (nx, ny, planes) = self._hypothesis, self._layout, self.pieces.shape
         sizes = hypothesis.strains, hypothesis.stresses, 1
-        voxels = self._pieces.size + 2.5 * layout.phases.size * (self._comm.rank == 0)
+        voxels = self.pieces.size + 2.5 * layout.phases.size * (self._comm.rank == 0)
         what = f"{layout.source}: the fields of {layout.title}"
         require_memory(self._comm, 8 * voxels * (sum(sizes) + hypothesis.unknowns), what, SMALLER)
         u = np.zeros((planes, hypothesis.unknowns * ny * nx))
-        means = [np.zeros((self._pieces.size, size)) for size in sizes]
+        means = [np.zeros((self.pieces.size, size)) for size in sizes]
         _voxels.voxels_fields(self.handle, state, u.T, means[0].T, means[1].T, means[2][:, 0])
         whole = []
         for own in (u.reshape(planes, -1, ny * nx).mT, *means):

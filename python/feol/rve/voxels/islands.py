@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from feol.constraints.plate import require_one_body
 from feol.runtime.arrays import Bools
 from feol.runtime.errors import InputError
 
@@ -21,8 +22,9 @@ def find_islands(solid: Bools, boundary: str, source: str) -> tuple[Bools, int]:
         (np.moveaxis(bodies, k, 0)[0], np.moveaxis(bodies, k, 0)[-1]) for k in range(solid.ndim)
     ]
     held, joined = np.zeros(count + 1, bool), np.arange(count + 1)
-    if boundary == "periodic":
-        _hold_spanning(faces, held, joined)
+    periodic = boundary in ("periodic", "plate")
+    if periodic:
+        _hold_spanning(faces[: 2 if boundary == "plate" else None], held, joined)
     else:
         for axis, pair in zip("xyz", faces, strict=False):
             if boundary == "traction" and not np.all(pair):
@@ -32,12 +34,14 @@ def find_islands(solid: Bools, boundary: str, source: str) -> tuple[Bools, int]:
                 )
             held[np.ravel(pair)] = True
     if not held[1:].any():
-        cause = "spans the cell in no direction" if boundary == "periodic" else "reaches no face"
+        cause = "spans the cell in no direction" if periodic else "reaches no face"
         raise InputError(
             f"{source}: the solid {cause}, so the cell carries no load. Check which grey values "
             "are void"
             + (', or use boundary = "displacement" for a scan.' if boundary == "periodic" else ".")
         )
+    if boundary == "plate":
+        require_one_body(source, len(np.unique(joined[held])))
     held[0] = True
     return (~held)[bodies], len(np.unique(joined[~held]))
 

@@ -12,6 +12,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from feol.backend.native import api
+from feol.constraints.plate import require_3d
 from feol.criteria.strength import has_fibres
 from feol.laws.averaged import averaged_if_asked
 from feol.laws.linear import Void
@@ -65,6 +66,8 @@ class ImageLayout:
         for key in ("periods", "coincident"):
             if getattr(settings, key) is not None:
                 raise InputError(f"{key} is for meshes, and {self.source} is an image. Remove it.")
+        if settings.boundary == "plate":
+            require_3d(self.source, image.dimension)
         regions = [phase.region for phase in phases]
         image = as_regions_mean_it(image, regions)
         self.phases = assign_phases(image, regions)

@@ -8,11 +8,11 @@ from feol.backend import materials
 from feol.backend.callbacks import ServedHistory
 from feol.backend.materials import NativeMaterial
 from feol.backend.native import NotConverged
-from feol.laws.placed import PlacedLaw
 from feol.mechanics.hypothesis import Hypothesis
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import Comm
 from feol.rve.properties import INSULATOR, Properties, gather_properties
+from feol.rve.settings import require_solid
 from feol.rve.solver import MicroFields, uniform_displacement
 from feol.rve.voxels.grid import VoxelGrid
 from feol.rve.voxels.layout import ImageLayout
@@ -27,15 +27,16 @@ class VoxelSolver:
         self.has_history = any(law.has_history for law in self.laws)
         self.is_linear = all(law.linear for law in self.laws)
         self.viscous = any(law.behaviour.viscous for law in self.laws)
-        self._piece_stiffness = np.concatenate([_with_temperature(law) for law in self.laws])
+        self.piece_stiffness = np.concatenate([law.with_temperature() for law in self.laws])
 
     def linear_grid(self) -> VoxelGrid:
-        return VoxelGrid(self.layout, self.hypothesis, self._piece_stiffness, self.comm)
+        return VoxelGrid(self.layout, self.hypothesis, self.piece_stiffness, self.comm)
 
     @functools.cached_property
     def _at_rest(self) -> "_LinearCell":
-        loads = self._piece_stiffness.shape[1]
-        count = loads if self._piece_stiffness[:, -1].any() else loads - 1
+        require_solid(self.layout.source, self.layout.settings)
+        loads = self.piece_stiffness.shape[1]
+        count = loads if self.piece_stiffness[:, -1].any() else loads - 1
         matrix = self.linear_grid().condense(count, "Stiffness")
         return _LinearCell(np.pad(matrix, (0, loads - count)))
 
@@ -47,8 +48,9 @@ class VoxelSolver:
 
     @functools.cached_property
     def _grid(self) -> VoxelGrid:
+        require_solid(self.layout.source, self.layout.settings)
         laws = [k for k, law in enumerate(self.laws) if not law.linear]
-        return VoxelGrid(self.layout, self.hypothesis, self._piece_stiffness, self.comm, laws)
+        return VoxelGrid(self.layout, self.hypothesis, self.piece_stiffness, self.comm, laws)
 
     def material(self) -> NativeMaterial:
         """The cell behind the seam, for one point."""
@@ -99,7 +101,7 @@ class VoxelSolver:
             self.layout.names,
             self.laws,
             (fractions * ~layout.is_void).tolist(),
-            (shares[solids], self._piece_stiffness[solids, :n, :n]),
+            (shares[solids], self.piece_stiffness[solids, :n, :n]),
             lambda: self._at_rest.matrix[:n, -1],
             self._conductivity,
         )
@@ -115,16 +117,6 @@ class VoxelSolver:
         plane = len(layout.shape) == 2
         hypothesis = Hypothesis.PLANE_CONDUCTION if plane else Hypothesis.SOLID_CONDUCTION
         return VoxelGrid(layout, hypothesis, tensors, self.comm).condense(count, "Conductivity")
-
-
-def _with_temperature(law: PlacedLaw) -> Floats:
-    """Each stiffness with a last row and column for the stress per degree. Their corner only sets
-    the scale of that load's accuracy, and is such that the cell's stays positive."""
-    stiffness, heat = law.stiffnesses, law.thermal_stresses
-    if heat is None:
-        return np.pad(stiffness, ((0, 0), (0, 1), (0, 1)))
-    row = heat[:, None]
-    return np.block([[stiffness, row.mT], [row, 2 * row @ np.linalg.pinv(stiffness) @ row.mT]])
 
 
 class _LinearCell(ServedHistory):

@@ -1,0 +1,1 @@
+"""Cells that are plates: periodic in x and y, and free in z."""
