@@ -1,8 +1,9 @@
-"""The FFT solver: against muGrid, on two ranks, and as images grow.
+"""The FFT solver: against muGrid, on two ranks, as images grow, and on a weave.
 
     python benchmarks/images.py mugrid SCAN.raw PYTHON
     python benchmarks/images.py ranks SCAN.raw
     python benchmarks/images.py sizes
+    python benchmarks/images.py weave [made|distinct|plate]
 
 SCAN is chfem's cast iron: 100³ bytes, 87 for graphite and 182 for iron. PYTHON is an interpreter
 that has mugrid. Times are those of whole processes.
@@ -83,8 +84,24 @@ def sizes(folder: Path) -> None:
     print(table(["Voxels", "Seconds", "ns / (n log₂ n)", "GB"], rows))
 
 
+def weave(folder: Path, kind: str = "made") -> None:
+    """A carbon weave of 128 × 128 × 32 voxels, as `feol mesh` makes it. With "distinct", each
+    voxel's axes are turned a little at random, so that no two are the same."""
+    options = "--weave plain --spacing 1 --width 0.8 --thickness 0.1 --voxels 128 128 32"
+    process([FEOL, "mesh", "cell.toml", *options.split(), *["--plate"] * (kind == "plate")], folder)
+    if kind == "distinct":
+        arrays = dict(np.load(folder / "cell.npz"))
+        noise = np.random.default_rng(0).normal(0, 0.01, arrays["orientation"].shape)
+        np.savez(folder / "cell.npz", **arrays | {"orientation": arrays["orientation"] + noise})
+    seconds, peak = process([FEOL, "homogenize", "cell.toml", "--json"], folder)
+    (found,) = json.loads((folder / "printed.txt").read_text())
+    print(found["image"]["description"])
+    print(np.diag(found["abd" if kind == "plate" else "tangent"]))
+    print(f"{seconds:.1f} s of the processor, {peak / 1e9:.2f} GB")
+
+
 if __name__ == "__main__":
-    works = {work.__name__: work for work in (mugrid, ranks, sizes)}
+    works = {work.__name__: work for work in (mugrid, ranks, sizes, weave)}
     if len(sys.argv) < 2 or sys.argv[1] not in works:
         sys.exit(__doc__)
     print(hardware())

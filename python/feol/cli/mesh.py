@@ -1,17 +1,20 @@
 """`feol mesh`: make a periodic cell and a deck to start from."""
 
+import functools
 from pathlib import Path
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from feol.cli.common import choice
+from feol.cli.common import VectorCommand, choice
+from feol.cli.mesh_fabrics import chosen_kind, fabric_options, make_fabric
 from feol.runtime.errors import InputError
 
 _Shapes = tuple[tuple[float, ...], ...]
 
 
-@click.command()
+@click.command(cls=VectorCommand)
 @click.argument("deck", metavar="NAME.toml", type=click.Path(dir_okay=False, path_type=Path))
 @click.option(
     "--circle", "circles", type=float, nargs=3, multiple=True, metavar="X Y R", help="Add a circle."
@@ -48,7 +51,7 @@ _Shapes = tuple[tuple[float, ...], ...]
     help="Make a regular array of long fibres, with a deck for its 3D properties.",
 )
 @click.option(
-    "--fraction", type=float, metavar="F", help="The volume fraction of --random or --array."
+    "--fraction", type=float, metavar="F", help="The volume fraction of all inclusions or fibres."
 )
 @click.option(
     "--coating", default=0.0, metavar="T", help="Coat each inclusion, T times its radius thick."
@@ -67,7 +70,8 @@ _Shapes = tuple[tuple[float, ...], ...]
     help="[default: quad8 in 2D, tet10 in 3D]",
 )
 @click.option("--holes", is_flag=True, help="Leave the inclusions empty.")
-@click.option("--force", is_flag=True, help="Overwrite NAME.toml and NAME.msh.")
+@fabric_options
+@click.option("--force", is_flag=True, help="Overwrite NAME.toml and the files that go with it.")
 def mesh(
     deck: Path,
     circles: _Shapes,
@@ -83,25 +87,34 @@ def mesh(
     element: str | None,
     holes: bool,
     force: bool,
+    **fabric: Any,
 ) -> None:
-    """Make a periodic cell, NAME.msh, and an RVE deck for it.
+    """Make a periodic cell, NAME.msh or NAME.npz, and an RVE deck for it.
 
-    The cell spans -0.5 to 0.5 on every axis, but a hexagonal array is √3 high. An inclusion that
-    crosses a face re-enters at the opposite one. Repeat --circle, --ellipse or --sphere for
-    several inclusions. All but --array need Gmsh.
+    A cell of inclusions spans -0.5 to 0.5 on every axis, but a hexagonal array is √3 high. An
+    inclusion that crosses a face re-enters at the opposite one. Repeat --circle, --ellipse or
+    --sphere for several inclusions. These and --random need Gmsh.
 
     \b
     Examples:
       feol mesh ply.toml --array hexagonal --fraction 0.6
       feol mesh cell.toml --circle 0 0 0.3
       feol mesh cell.toml --random 20 --fraction 0.6 --seed 1
+      feol mesh fabric.toml --weave twill --spacing 2 --width 1.9 --thickness 0.12 --fraction 0.5
+      feol mesh core.toml --honeycomb --spacing 6.4 --thickness 0.05 --double
+      feol mesh foam.toml --lattice kelvin --fraction 0.1
     """
     from feol import meshing
     from feol.mesh import write_mesh
     from feol.meshing.starter_deck import starter_deck
     from feol.runtime.files import prepare_folder, write_text
 
-    mesh_file = _mesh_beside(deck, force)
+    if kind := chosen_kind(fabric):
+        _beside(deck, force, ".toml")
+        beside = functools.partial(_beside, deck, force)
+        make_fabric(kind, deck, beside, fabric | {"fraction": fraction})
+        return
+    mesh_file = _beside(deck, force, ".msh")
     inclusions = [
         *(meshing.circle(*values) for values in circles),
         *(meshing.ellipse(*values) for values in ellipses),
@@ -143,14 +156,14 @@ def mesh(
     click.echo(f"{deck}: a deck with {materials} materials; edit it to give your own")
 
 
-def _mesh_beside(deck: Path, force: bool) -> Path:
+def _beside(deck: Path, force: bool, ending: str) -> Path:
     if deck.suffix != ".toml":
         raise InputError(f"{deck} is not the name of a deck. Give a name that ends in .toml.")
-    mesh_file = deck.with_suffix(".msh")
-    for path in (deck, mesh_file):
+    file = deck.with_name(deck.stem + ending)
+    for path in (deck, file):
         if path.exists() and not force:
             raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
-    return mesh_file
+    return file
 
 
 def _check_choice(shapes: bool, random: bool, array: bool, fraction: bool) -> None:
@@ -174,5 +187,6 @@ def _check_choice(shapes: bool, random: bool, array: bool, fraction: bool) -> No
     elif not shapes:
         raise InputError(
             "The cell has no inclusions. Give --circle X Y R, --ellipse X Y A B ANGLE, --sphere "
-            "X Y Z R, or --fraction F with --random N or --array hexagonal."
+            "X Y Z R, or --fraction F with --random N or --array hexagonal; or --weave, "
+            "--honeycomb or --lattice."
         )

@@ -1,15 +1,14 @@
 """Square and hexagonal arrays of round fibres, in mapped blocks that keep the mirror symmetries."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from feol.mesh import Mesh, make_mesh
-from feol.mesh.kinds import KINDS
+from feol.mesh import Mesh
 from feol.meshing.inclusions import check_coating
 from feol.meshing.lattice import lattice
+from feol.meshing.patches import Patch, from_quadrant
 from feol.meshing.sizing import element_size
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
@@ -19,9 +18,6 @@ _NEIGHBOURS = {"square": 4, "hexagonal": 6}
 _SIZE = 0.06  # gives the stiffness to about four digits
 _LEAST_GAP = 1e-3  # between fibres, as a share of their distance; a thinner one meshes badly
 _LEAST_FRACTION = 1e-4
-
-# A block's region, its nodes as complex numbers, and its elements.
-_Patch = tuple[str, np.ndarray, Ints]
 
 
 def fibre_array(
@@ -46,29 +42,36 @@ def fibre_array(
         raise InputError(f"An array of fibres cannot be made of {kind}. Use quad8 or tri6.")
     check_coating(coating)
     neighbours = _NEIGHBOURS[pattern]
-    area = neighbours / 4 * math.tan(math.pi / neighbours)  # that belongs to one fibre
-    most = math.floor(1e3 * math.pi / area * ((1 - _LEAST_GAP) / (2 + 2 * coating)) ** 2) / 1e3
-    if not _LEAST_FRACTION <= fraction <= most:
+    least, most = fraction_limits(pattern, coating)
+    if not least <= fraction <= most:
         raise InputError(
             f"A {pattern} array{' with this coating' * bool(coating)} cannot have the volume "
-            f"fraction {fraction:g}. Give one from {_LEAST_FRACTION:g} to {most:g}, where the "
+            f"fraction {fraction:g}. Give one from {least:g} to {most:g}, where the "
             "fibres all but touch."
         )
     size = _SIZE if size is None else element_size(size, 2)
-    radius = math.sqrt(fraction * area / math.pi)
+    radius = math.sqrt(fraction * _area(pattern) / math.pi)
     patches = list(_quadrant(kind, neighbours, radius, coating, size))
     patches = [patch for patch in patches if not (holes and patch[0] == "fibre")]
     if pattern == "hexagonal":  # add a quarter of the fibre at the corner
         patches += [(name, np.exp(1j * np.pi / 3) - z, nodes) for name, z, nodes in patches]
-    flip = list(KINDS[kind].mirror)
-    patches += [(name, z.conj(), nodes[:, flip]) for name, z, nodes in patches]
-    patches += [(name, -z, nodes) for name, z, nodes in patches]
-    return _joined(kind, patches)
+    return from_quadrant(kind, patches, ("matrix", "fibre", "coating"))
+
+
+def _area(pattern: str) -> float:
+    """What belongs to one fibre."""
+    return _NEIGHBOURS[pattern] / 4 * math.tan(math.pi / _NEIGHBOURS[pattern])
+
+
+def fraction_limits(pattern: str, coating: float = 0.0) -> tuple[float, float]:
+    """The least and the largest fraction that an array can have."""
+    radius = (1 - _LEAST_GAP) / (2 + 2 * coating)
+    return _LEAST_FRACTION, math.floor(1e3 * math.pi / _area(pattern) * radius**2) / 1e3
 
 
 def _quadrant(
     kind: str, neighbours: int, radius: float, coating: float, size: float
-) -> Iterator[_Patch]:
+) -> Iterator[Patch]:
     """A quarter of all that is nearest to one fibre: a core, and rings around it."""
     outer = radius * (1 + coating)
     # Fields in the gap between two fibres vary over the length sqrt(gap × radius).
@@ -99,20 +102,3 @@ def _quadrant(
     angle = np.pi / 2 * t
     reach = 0.5 / np.cos(angle - sector * np.round(angle / sector))
     yield "matrix", outer * (reach / outer) ** u * np.exp(1j * angle), nodes
-
-
-def _joined(kind: str, patches: list[_Patch]) -> Mesh:
-    from scipy.spatial import KDTree  # slow to import
-
-    names, places, blocks = zip(*patches, strict=True)
-    z = np.concatenate(places)
-    points = np.column_stack([z.real, z.imag])
-    first = np.arange(len(points))
-    pairs = KDTree(points).query_pairs(1e-11, output_type="ndarray")
-    np.minimum.at(first, pairs[:, 1], pairs[:, 0])
-    starts = itertools.accumulate(map(len, places), initial=0)
-    nodes = np.concatenate([first[block + at] for block, at in zip(blocks, starts, strict=False)])
-    owners = np.repeat(names, [len(block) for block in blocks])
-    regions = {name: owners == name for name in ("matrix", "fibre", "coating") if name in names}
-    used, nodes = np.unique(nodes, return_inverse=True)
-    return make_mesh(points[used], {kind: nodes.reshape(len(owners), -1)}, regions=regions)
