@@ -54,14 +54,16 @@ def fit(
         if watch is not None:
             watch(models[0])
 
-    with float64():  # for the laws' energies and the sums of L-BFGS; all else is float32
-        context = cast((fixed, cell, scales), np.float32)
-        weights = cast({k: v for k, v in first.items() if k not in fixed}, np.float32)
+    dtype = schedule.dtype
+    sets = [{k: v.astype(dtype) for k, v in samples.items()} for samples in sets]
+    with float64():  # The laws' energies and the sums of L-BFGS always have double precision.
+        context = cast((fixed, cell, scales), dtype)
+        weights = cast({k: v for k, v in first.items() if k not in fixed}, dtype)
         batch = {name: array[:1] for samples in sets for name, array in samples.items()}
         _check_shape(operator, weights | context[0], context[1])
         terms = jax.eval_shape(loss.terms, weights | context[0], *context[1:], batch)
         if len(terms) > 1 and strains is not None:
-            weights[UNCERTAINTY] = cast(np.zeros(len(terms)), np.float32)
+            weights[UNCERTAINTY] = cast(np.zeros(len(terms)), dtype)
         Optimizer(loss, context, sets, schedule, report).run(weights, rng)
     return models[0]
 
@@ -94,7 +96,7 @@ def _check_shape(operator: Operator, parameters: Traced, cell: Cell) -> None:
 def _samples(
     rve: Rve, cell: Cell, strains: ArrayLike | None, labels: Solutions | None
 ) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
-    """The sets of samples in float32, and the scales that bring their losses to about one."""
+    """The sets of samples, and the scales that bring their losses to about one."""
     sets, scales = [], {}
     if strains is not None:
         strain = as_strains(strains, rve.dimension)
@@ -107,4 +109,4 @@ def _samples(
         sets.append({"labelled": labels.strains, "fluctuation": fluctuation})
         squares = np.mean(labels.stresses()[..., : cell.components] ** 2, axis=(0, 1))
         scales["stress"] = np.maximum(squares, 1e-6 * squares.max())
-    return [{k: v.astype(np.float32) for k, v in samples.items()} for samples in sets], scales
+    return sets, scales

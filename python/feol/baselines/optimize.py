@@ -40,6 +40,11 @@ class Schedule(Values):
     batch: Annotated[Whole, Field(ge=1)] = 32
     rate: Positive = 3e-3
     optimizer: Literal["adam", "soap"] = "soap"
+    precision: Literal["single", "double"] = "single"
+
+    @property
+    def dtype(self) -> type:
+        return np.float64 if self.precision == "double" else np.float32
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -126,12 +131,13 @@ class Optimizer:
         count = -(-self._sizes[0] // _CHUNK)
         parts = [np.resize(np.arange(size), (count, -(-size // count))) for size in self._sizes]
         batches = self._take(parts)
+        dtype = self._schedule.dtype
         names = sorted(weights)  # the order in which JAX ravels them
         ends = np.cumsum([weights[name].size for name in names])
 
         def unravel(x: Floats) -> Traced:
-            parts = zip(names, np.split(x.astype(np.float32), ends[:-1]), strict=True)
-            return {name: part.reshape(weights[name].shape) for name, part in parts}
+            parts = zip(names, np.split(x, ends[:-1]), strict=True)
+            return {name: part.astype(dtype).reshape(weights[name].shape) for name, part in parts}
 
         def evaluate(x: Floats) -> tuple[float, Floats]:
             value, slope = _full(self._loss, self._context, unravel(x), batches)

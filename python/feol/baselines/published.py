@@ -30,7 +30,9 @@ class PublishedEquiNO(Operator):
 
     The branches' outputs are standardized on the snapshots' coefficients: with `detrend`, on what
     is left of these after their linear trend in the strain. Otherwise a branch has to learn that
-    trend to four digits before the stiff phase's stress is right.
+    trend to four digits before the stiff phase's stress is right. Without it, each coefficient has
+    its own scale; or, with `shared_scale`, a branch has one for all its coefficients of unit modes,
+    as in the authors' runs.
     """
 
     depth: int = 4
@@ -39,6 +41,7 @@ class PublishedEquiNO(Operator):
     stress_modes: int = 16
     divergence_free: bool = True
     detrend: bool = True
+    shared_scale: bool = False
 
     stands_alone: ClassVar[bool] = True
 
@@ -72,16 +75,24 @@ class PublishedEquiNO(Operator):
         for number, patch in enumerate(cell.patches):
             tables = self._tables(patch, strains[:, patch.members], stress[:, patch.members])
             parameters |= {f"fixed.{number}.{name}": table for name, table in tables.items()}
-        for name, known in (("displacement", a), ("stress", b)):
+        norms = np.linalg.norm(u.reshape(len(u), -1), axis=1), self._stress_norms(stress, n)
+        for name, known, sizes in zip(("displacement", "stress"), (a, b), norms, strict=True):
             parameters |= new_mlp(name, [n, *[self.width] * self.depth, known.shape[1]], rng, 0.1)
-            parameters[f"fixed.output.{name}"] = self._output_map(solutions.strains, known)
+            parameters[f"fixed.output.{name}"] = self._output_map(solutions.strains, known, sizes)
         return parameters
 
-    def _output_map(self, strains: Floats, known: Floats) -> Floats:
-        """The matrix from the strain and a branch's outputs to the coefficients."""
+    def _stress_norms(self, modes: Floats, components: int) -> Floats:
+        """One for each coefficient, from modes of the shape (components, points, modes)."""
+        if self.divergence_free:
+            return np.linalg.norm(modes[:components], axis=(0, 1))
+        return np.linalg.norm(modes, axis=1).ravel()
+
+    def _output_map(self, strains: Floats, known: Floats, norms: Floats) -> Floats:
+        """The matrix from the strain and a branch's outputs to the coefficients of modes."""
         trend = np.linalg.lstsq(strains, known)[0]
         if not self.detrend:
-            return np.vstack([0 * trend, np.eye(known.shape[1])])
+            scales = np.std(known * norms) / norms if self.shared_scale else np.ones(len(norms))
+            return np.vstack([0 * trend, np.diag(scales)])
         rest = known - strains @ trend
         squares, axes = np.linalg.eigh(rest.T @ rest / len(rest))
         return np.vstack([trend, np.sqrt(np.maximum(squares, 0) + _FLOOR**2)[:, None] * axes.T])
