@@ -16,8 +16,10 @@ contains
       type(kinematics_type), intent(in) :: kinematics
       real(dp) :: identity(kinematics%stresses)
 
+      ! Not as copies of the constants, which GCC 12.2 gets wrong with AVX-512. An exported file may
+      ! be compiled that way.
       identity = 0
-      if (kinematics == plane_small_strain) identity = plane_identity
-      if (kinematics == solid_small_strain) identity = solid_identity
+      if (kinematics == plane_small_strain) identity([1, 2, 4]) = 1
+      if (kinematics == solid_small_strain) identity(:3) = 1
    end function identity_of
 end module feol_material_laws_isotropy
