@@ -31,7 +31,7 @@ def show(text: str) -> None:
 def hardware() -> str:
     from threadpoolctl import threadpool_info
 
-    import feol.backend.native  # noqa: F401, for the BLAS that MUMPS uses
+    from feol.backend.native import VECTORS  # which also loads the BLAS that MUMPS uses
 
     name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     kernels = {
@@ -39,9 +39,8 @@ def hardware() -> str:
         for info in threadpool_info()
         if info["user_api"] == "blas"
     }
-    return f"{name[1] if name else 'Unknown processor'}, {os.cpu_count()} cores; " + ", ".join(
-        sorted(kernels)
-    )
+    processor = f"{name[1] if name else 'Unknown processor'}, {os.cpu_count()} cores"
+    return f"{processor}; the build for {VECTORS}; " + ", ".join(sorted(kernels))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

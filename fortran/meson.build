@@ -41,7 +41,7 @@ endforeach
 law_sources += configure_file(input: 'material/laws/registry.f90.in', output: 'registry.f90',
   configuration: {'uses': '\n'.join(uses), 'cases': '\n'.join(cases)})
 
-solver_library = static_library('feol_solver',
+solver_sources = [
   configure_file(input: 'build.f90.in', output: 'build.f90',
     configuration: {'checks': get_option('checks').to_string(), 'mumps_version': mumps_version}),
   'kinds.f90',
@@ -55,6 +55,7 @@ solver_library = static_library('feol_solver',
   'cells/phases.f90',
   'cells/reduced/cell.f90',
   'cells/reduced/cubature.f90',
+  'cells/reduced/dense.f90',
   'cells/reduced/matrix.f90',
   'cells/reduced/newton.f90',
   'cells/reduced/tangents.f90',
@@ -122,6 +123,7 @@ solver_library = static_library('feol_solver',
   'material/state.f90',
   'material/step.f90',
   'material/type.f90',
+  'numerics/instructions.f90',
   'numerics/lapack.f90',
   'numerics/line_search.f90',
   'numerics/small.f90',
@@ -137,12 +139,28 @@ solver_library = static_library('feol_solver',
   law_sources,
   'api/handles.f90',
   api_sources,
-  c_args: cholmod_flags,
-  fortran_args: mumps_include,
-  dependencies: [bridge, libraries],
-  pic: true,
-)
-solver = declare_dependency(link_with: solver_library, dependencies: [bridge, libraries])
+]
+
+# The solver is built once for any processor, and again for each of these. Python chooses.
+vector_flags = {'plain': []}
+if get_option('vectors') and not get_option('native') and not get_option('checks')
+  foreach name, flag : {'avx2': '-march=x86-64-v3', 'avx512': '-march=x86-64-v4'}
+    if host_machine.cpu_family() == 'x86_64' and fc.has_argument(flag)
+      vector_flags += {name: [flag]}
+    endif
+  endforeach
+endif
+solvers = {}
+foreach name, flags : vector_flags
+  solver_library = static_library(name == 'plain' ? 'feol_solver' : 'feol_solver_' + name,
+    solver_sources,
+    c_args: cholmod_flags,
+    fortran_args: [mumps_include, flags],
+    dependencies: [bridge, libraries],
+    pic: true,
+  )
+  solvers += {name: declare_dependency(link_with: solver_library, dependencies: [bridge, libraries])}
+endforeach
 
 # `feol export` copies the sources of the laws and of the reduced cell into the files it writes.
 kernels = package_dir / '_native' / 'kernels'

@@ -24,14 +24,26 @@ foreach place : range(1, 2 + wrappers.length())
   generated += bindings[place]
 endforeach
 
-py.extension_module('_bindings', generated,
+plain = py.extension_module('_bindings', generated,
   c_args: ['-I' + numpy_include, '-w'],
   fortran_args: ['-w', '-std=gnu'],
-  dependencies: solver,
+  dependencies: solvers['plain'],
   link_language: 'fortran',
   install: true,
   subdir: 'feol/_native',
 )
+
+foreach name, solver : solvers
+  if name != 'plain'
+    py.extension_module('_bindings_' + name,
+      objects: plain.extract_all_objects(recursive: false),
+      dependencies: solver,
+      link_language: 'fortran',
+      install: true,
+      subdir: 'feol/_native',
+    )
+  endif
+endforeach
 
 configure_file(
   input: 'build.py.in',

@@ -91,6 +91,7 @@ contains
       made%description%symmetric = symmetric /= 0
       made%description%convex = convex /= 0
       made%description%viscous = viscous /= 0
+      made%description%batched = .true.
       call keep_copy(made, error, handle, status)
    end subroutine new_served
 

@@ -62,6 +62,7 @@ contains
       cell%measures_flow = cell%measures_flow .and. phase%measures_flow
       cell%viscous = cell%viscous .or. phase%viscous
       cell%costly = cell%costly .or. phase%costly
+      cell%batched = cell%batched .or. phase%batched
       do k = 1, phase%inputs%part_count
          call cell%add_input(phase%inputs%names(k))
       end do

@@ -28,6 +28,8 @@ module feol_material_description
       logical :: measures_flow = .true.
       !> An evaluation costs far more than a factorization of the body's matrix.
       logical :: costly = .false.
+      !> A call costs as much as thousands of points, so a caller should gather all that it can.
+      logical :: batched = .false.
    contains
       procedure :: has_history
       procedure :: add_input

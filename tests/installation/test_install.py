@@ -113,7 +113,7 @@ def test_cook_and_the_tests_on_several_ranks_pass_in_the_conda_environment(react
     succeed(outside(create), cwd=project, timeout=1800)
     inside = outside([conda, "run", "--prefix", prefix])
     succeed([*inside, "python", "-m", "pip", "install", f"{project}[mesh]", "pytest"], timeout=1800)
-    (extension,) = prefix.glob("lib/python3.??/site-packages/feol/_native/_bindings*.so")
+    (extension,) = prefix.glob("lib/python3.??/site-packages/feol/_native/_bindings.*.so")
     linked = succeed(["ldd", extension])
     for library in ("dmumps", "metis", "mpi"):
         assert f"=> {prefix}/lib/lib{library}.so" in linked

@@ -5,9 +5,9 @@
 module feol_cells_reduced_cell
    use feol_cells_phases, only: add_phase_outputs, declare_phase_outputs, describe_cell, &
       include_phase
-   use feol_cells_reduced_cubature, only: cubature_cache, phase, slots
+   use feol_cells_reduced_cubature, only: cubature_cache, phase
    use feol_cells_reduced_newton, only: reduced_cache, reduced_problem
-   use feol_error, only: bad_input, error_type, fail, not_converged
+   use feol_error, only: bad_input, error_type, fail
    use feol_kinds, only: dp
    use feol_kinematics, only: kinematics_type
    use feol_material_cache, only: refuse_cache
@@ -108,23 +108,23 @@ contains
          if (.not. it%has_history()) return
          allocate (z(size(points%linear, 2), 1), force(size(points%linear, 1), 1), &
                    old(it%state%size, 1), new(it%state%size, 1), source=0.0_dp)
-         call points%new_cache(cache)
-         call points%integrate(cache, 1, z, 0.0_dp, old, new, force, error)
+         call points%reserve(cache, 1)
+         call points%integrate(cache, [1], z, 0.0_dp, old, new, force, error)
+         if (.not. allocated(error)) call move_alloc(cache%failures(1)%error, error)
          if (allocated(error)) return
-         call self%problem%at_rest%setup(points, cache%tangent(:, :, :, 1), it%symmetric, at_rest)
-         self%problem%compliances = [(points%weights(k)/sum(abs(cache%tangent(:, :, k, 1))), &
-                                      k=1, size(points%weights))]
+         call self%problem%at_rest%setup(points, cache%tangent(:, :, :, 1), it%symmetric, &
+                                         it%viscous, at_rest)
+         self%problem%compliances = &
+            spread(points%weights/sum(sum(abs(cache%tangent(:, :, :, 1)), 1), 1), 1, &
+                   points%stresses)
       end associate
    end subroutine prepare
 
    recursive subroutine new_cache(self, cache)
       class(reduced_cell), intent(in) :: self
       class(material_cache), allocatable, intent(out) :: cache
-      type(reduced_cache), allocatable :: made
 
-      allocate (made)
-      call self%problem%points%new_cache(made%points)
-      call move_alloc(made, cache)
+      allocate (reduced_cache :: cache)
    end subroutine new_cache
 
    recursive subroutine evaluate(self, step, response, cache, error)
@@ -134,7 +134,7 @@ contains
       class(material_cache), target, intent(inout) :: cache
       type(error_type), allocatable, intent(out) :: error
       type(row_range) :: temperature
-      integer :: p, ns
+      integer :: p, ns, slots, last
 
       temperature = self%description%inputs%find(temperature_input)
       if (.not. self%description%has_history()) then
@@ -148,75 +148,99 @@ contains
       end if
       select type (cache)
       type is (reduced_cache)
-         call solve_points(self, cache, step%time_step, step%fields(:, temperature%first), &
-                           step%old, step%strain, response%stress, response%tangent, response%new, &
-                           error)
+         call self%problem%reserve(cache, size(step%strain, 2), self%description%batched, slots)
+         if (lags(self)) call cache%kept%reserve(size(self%problem%points%linear, 2), &
+                                                 size(step%strain, 1), size(step%strain, 2))
+         do p = 1, size(step%strain, 2), slots
+            last = min(p + slots - 1, size(step%strain, 2))
+            call solve_points(self, cache, p - 1, step%time_step, &
+                              step%fields(p:last, temperature%first), step%old(:, p:last), &
+                              step%strain(:, p:last), response%stress(:, p:last), &
+                              response%tangent(:, :, p:last), response%new(:, p:last), error)
+            if (allocated(error)) return
+         end do
       class default
          call refuse_cache(error)
       end select
    end subroutine evaluate
 
-   recursive subroutine solve_points(self, cache, time_step, temperature, old, strain, stress, &
-                                     tangent, new, error)
+   !> Whether the tangents of a step's earlier iterations may serve its later ones.
+   pure logical function lags(self)
+      type(reduced_cell), intent(in) :: self
+
+      lags = self%problem%tangent_lag > 0 .and. self%description%symmetric
+   end function lags
+
+   !> As many points as the cache has slots. In the whole batch, `before` others precede them.
+   recursive subroutine solve_points(self, cache, before, time_step, temperature, old, strain, &
+                                     stress, tangent, new, error)
       type(reduced_cell), intent(in) :: self
       type(reduced_cache), intent(inout) :: cache
+      integer, intent(in) :: before
       real(dp), intent(in) :: time_step
       real(dp), contiguous, intent(in) :: temperature(:), old(:, :), strain(:, :)
       real(dp), contiguous, intent(out) :: stress(:, :), tangent(:, :, :)
       real(dp), contiguous, intent(inout) :: new(:, :)
       type(error_type), allocatable, intent(out) :: error
-      real(dp) :: z(size(self%problem%points%linear, 2), slots)
-      real(dp) :: force(size(self%problem%points%linear, 1), slots)
-      integer :: first, last, p, slot, m, ns
-      logical :: lags, integrated, confirmed
+      real(dp), allocatable :: z(:, :), force(:, :)
+      integer :: slots(size(strain, 2)), p, m, ns
+      logical :: confirmed(size(slots)), failed(size(slots))
 
       m = self%problem%points%modes
       ns = self%problem%points%strains
-      lags = self%problem%tangent_lag > 0 .and. self%description%symmetric
-      if (lags) call cache%kept%reserve(size(z, 1), ns, size(strain, 2))
-      do first = 1, size(strain, 2), slots
-         last = min(first + slots - 1, size(strain, 2))
-         do p = first, last
-            z(:m, p - first + 1) = first_guess(self, new(:, p), strain(:, p))
-            z(m + 1:, p - first + 1) = [strain(:, p), temperature(p)]
-         end do
-         call self%problem%points%integrate(cache%points, 1, z(:, :last - first + 1), time_step, &
-                                            old(:, first:last), new(:, first:last), &
-                                            force(:, :last - first + 1), error)
-         integrated = .not. allocated(error)
-         if (is_unrecoverable(error)) return
-         do p = first, last
-            slot = p - first + 1
-            confirmed = lags .and. integrated
-            if (confirmed) confirmed = kept_tangent_serves(old(:, p), new(:, p))
-            if (confirmed) then
-               confirmed = self%problem%is_in_equilibrium(cache, slot, z(:, slot), force(:, slot))
-            end if
-            if (confirmed) then
-               call confirm(new(self%sensitivity%first:self%sensitivity%last, p))
-            else
-               call solve_point(z(:, slot:slot), old(:, p:p), new(:, p:p), force(:, slot:slot))
-               if (allocated(error)) return
-               tangent(:, :, p) = cache%matrix%condensed
-               new(self%sensitivity%first:self%sensitivity%last, p) = [cache%matrix%sensitivity]
-               new(self%unused%first:self%unused%last, p) = 0
-            end if
-            associate (rows => self%coordinates)
-               new(rows%first:rows%last, p) = z(:, slot)
-               if (lags) call cache%kept%keep(p, time_step, old(rows%first:rows%last, p), &
-                                              z(:, slot), tangent(:, :, p))
-            end associate
-         end do
+      allocate (z(m + ns + 1, size(slots)), force(size(self%problem%points%linear, 1), size(slots)))
+      do p = 1, size(slots)
+         slots(p) = p
+         z(:m, p) = first_guess(self, new(:, p), strain(:, p))
+         z(m + 1:m + ns, p) = strain(:, p)
+         z(m + ns + 1, p) = temperature(p)
+         if (has_failed(p)) deallocate (cache%points%failures(p)%error)
+      end do
+      call self%problem%points%integrate(cache%points, slots, z, time_step, old, new, force, error)
+      if (allocated(error)) return
+      do p = 1, size(slots)
+         confirmed(p) = lags(self) .and. .not. has_failed(p)
+         if (confirmed(p)) confirmed(p) = kept_tangent_serves(old(:, p), new(:, p))
+         if (confirmed(p)) then
+            confirmed(p) = self%problem%is_in_equilibrium(cache, p, z(:, p), force(:, p))
+         end if
+      end do
+      call self%problem%equilibrate(cache, pack(slots, .not. confirmed), z, time_step, old, new, &
+                                    force, stress, error)
+      if (allocated(error)) return
+      failed = [(has_failed(p), p=1, size(slots))]
+      if (any(failed)) call solve_from_elastic_steps(pack(slots, failed))
+      if (allocated(error)) return
+      do p = 1, size(slots)
+         if (confirmed(p)) then
+            call confirm(new(self%sensitivity%first:self%sensitivity%last, p))
+         else
+            tangent(:, :, p) = cache%matrices(p)%condensed
+            call keep_sensitivity(new(self%sensitivity%first:self%sensitivity%last, p))
+            new(self%unused%first:self%unused%last, p) = 0
+         end if
+         associate (rows => self%coordinates)
+            new(rows%first:rows%last, p) = z(:, p)
+            if (lags(self)) call cache%kept%keep(before + p, time_step, &
+                                                 old(rows%first:rows%last, p), z(:, p), &
+                                                 tangent(:, :, p))
+         end associate
       end do
 
    contains
+
+      pure logical function has_failed(slot)
+         integer, intent(in) :: slot
+
+         has_failed = allocated(cache%points%failures(slot)%error)
+      end function has_failed
 
       !> Whether the guess was solved for in this very step, and near enough to the present strain.
       pure logical function kept_tangent_serves(old, guess) result(serves)
          real(dp), intent(in) :: old(:), guess(:)
 
          associate (a => self%coordinates%first, b => self%coordinates%last)
-            serves = cache%kept%is_of(p, time_step, old(a:b), guess(a:b))
+            serves = cache%kept%is_of(before + p, time_step, old(a:b), guess(a:b))
          end associate
          if (.not. serves) return
          associate (a => self%strain%first, b => self%strain%last)
@@ -229,34 +253,40 @@ contains
       subroutine confirm(sensitivity)
          real(dp), intent(in) :: sensitivity(m, ns)
 
-         tangent(:, :, p) = cache%kept%tangents(:, :, p)
-         stress(:, p) = force(m + 1:, slot)
-         stress(:ns, p) = stress(:ns, p) + matmul(force(:m, slot), sensitivity)
+         tangent(:, :, p) = cache%kept%tangents(:, :, before + p)
+         stress(:, p) = force(m + 1:, p)
+         stress(:ns, p) = stress(:ns, p) + matmul(force(:m, p), sensitivity)
       end subroutine confirm
 
-      !> Solve from the best guess and, should that fail, from an elastic step.
-      recursive subroutine solve_point(z, old, new, force)
-         real(dp), contiguous, intent(inout) :: z(:, :), new(:, :), force(:, :)
-         real(dp), contiguous, intent(in) :: old(:, :)
-         integer :: attempt
+      subroutine keep_sensitivity(sensitivity)
+         real(dp), intent(out) :: sensitivity(m, ns)
 
-         do attempt = 1, 2
-            if (attempt == 2 .or. .not. integrated) then
-               call self%problem%points%integrate(cache%points, slot, z, time_step, old, new, &
-                                                  force, error)
-            end if
-            if (.not. allocated(error)) then
-               call self%problem%equilibrate(cache, slot, z, time_step, old, new, force, &
-                                             stress(:, p), error)
-            end if
-            if (.not. allocated(error)) return
-            if (is_unrecoverable(error)) return
-            new(:self%description%state%size, :) = old(:self%description%state%size, :)
-            z(:m, :) = old(self%coefficients%first:self%coefficients%last, :)
+         sensitivity = cache%matrices(p)%sensitivity
+      end subroutine keep_sensitivity
+
+      !> The second and last attempt, for cells whose best guess has failed.
+      recursive subroutine solve_from_elastic_steps(again)
+         integer, intent(in) :: again(:)
+         integer :: k
+
+         do k = 1, size(again)
+            deallocate (cache%points%failures(again(k))%error)
          end do
-         error%message = "the reduced cell failed: "//error%message
-         error%point = p
-      end subroutine solve_point
+         new(:self%description%state%size, again) = old(:self%description%state%size, again)
+         z(:m, again) = old(self%coefficients%first:self%coefficients%last, again)
+         call self%problem%points%integrate(cache%points, again, z, time_step, old, new, force, &
+                                            error)
+         if (allocated(error)) return
+         call self%problem%equilibrate(cache, again, z, time_step, old, new, force, stress, error)
+         if (allocated(error)) return
+         do k = 1, size(again)
+            if (.not. has_failed(again(k))) cycle
+            call move_alloc(cache%points%failures(again(k))%error, error)
+            error%message = "the reduced cell failed: "//error%message
+            error%point = before + again(k)
+            return
+         end do
+      end subroutine solve_from_elastic_steps
    end subroutine solve_points
 
    !> The coefficients of a state, moved on to this strain by their derivative.
@@ -273,14 +303,6 @@ contains
             *(strain(k) - state(self%strain%first + k - 1))
       end do
    end function first_guess
-
-   !> Whether there is an error that another first guess cannot mend.
-   pure logical function is_unrecoverable(error)
-      type(error_type), allocatable, intent(in) :: error
-
-      is_unrecoverable = allocated(error)
-      if (is_unrecoverable) is_unrecoverable = error%code /= not_converged
-   end function is_unrecoverable
 
    recursive subroutine find_outputs(self, state, values)
       class(reduced_cell), intent(in) :: self

@@ -7,61 +7,74 @@
 module feol_cells_reduced_matrix
    use, intrinsic :: iso_fortran_env, only: real32
    use feol_cells_reduced_cubature, only: cubature
+   use feol_cells_reduced_dense, only: add_products, factorize, multiply_map, padded, &
+      substitute_back, substitute_forward
    use feol_error, only: error_type, fail, not_converged
    use feol_kinds, only: dp
-   use feol_numerics_lapack, only: dgetrf, dgetrs, dpotrf, dtrsv, sgemm, ssyrk
+   use feol_numerics_lapack, only: dgetrf, dgetrs
    implicit none(type, external)
    private
-   public :: matrix_at_rest, reduced_matrix
+   public :: matrix_at_rest, reduced_matrix, matrix_workshop
 
    !> The part of the matrix that never changes.
    type :: matrix_at_rest
       real(dp), allocatable :: stiffness(:, :)  !< K0
-      logical, private :: symmetric = .true.
+      logical, private :: symmetric = .true., viscous = .false.
       integer, private :: modes = 0
       real(dp), allocatable, private :: tangents(:, :, :)  !< C0, by point
-      real(real32), allocatable, private :: strain_map(:, :, :)
+      real(real32), allocatable, private :: strain_map(:, :, :)  !< with padded rows
    contains
       procedure :: setup
    end type matrix_at_rest
 
-   !> The matrix that was formed last.
+   !> One cell's matrix.
    type :: reduced_matrix
-      real(dp), allocatable :: coupling(:, :)  !< (strains, modes): the stress by the modes
+      real(dp), allocatable :: coupling(:, :)  !< (modes, strains): the stress by the modes
       real(dp), allocatable :: sensitivity(:, :)  !< (modes, strains), in equilibrium
       real(dp), allocatable :: condensed(:, :)  !< the cell's tangent
       real(dp), allocatable, private :: whole(:, :)  !< K, with the factors in the modes' block
-      integer, allocatable, private :: pivots(:)
-      real(dp), allocatable, private :: formed_with(:, :, :)
-      logical, private :: symmetric = .true., formed = .false.
-      real(real32), allocatable, private :: left(:, :), right(:, :), change(:, :)
+      integer, allocatable, private :: pivots(:)  !< only if it is not symmetric
    contains
-      procedure :: form
       procedure :: solve
    end type reduced_matrix
 
-   !> Points that are multiplied at once. So many fit in the processor's cache.
-   integer, parameter :: chunk_size = 64
+   !> Scratch arrays, and the two matrices that many cells share: that of an elastic cell and, as
+   !> linear viscous laws give the same tangents throughout a step, the last viscous one.
+   type :: matrix_workshop
+      real(real32), allocatable, private :: left(:, :), change(:, :)
+      type(reduced_matrix), allocatable, private :: elastic, last
+      real(dp), allocatable, private :: last_tangents(:, :, :)
+   contains
+      procedure :: form
+   end type matrix_workshop
+
+   !> Columns that are multiplied at once. So many fit in the processor's cache.
+   integer, parameter :: chunk_size = 96
    !> The sum is scaled by this, so that its round-off, which is 1e-7 in single precision, cannot
    !> take away all of a stiffness.
    real(dp), parameter :: safety_factor = 1 - 1e-6_dp
+   !> A change below this share of a point's stiffness would be lost in single precision anyway.
+   real(dp), parameter :: noise = 1e-9_dp
 
 contains
 
    !> `tangents` are the answers of the laws at rest.
-   subroutine setup(self, points, tangents, symmetric, stiffness)
+   subroutine setup(self, points, tangents, symmetric, viscous, stiffness)
       class(matrix_at_rest), intent(out) :: self
       type(cubature), intent(in) :: points
       real(dp), intent(in) :: tangents(:, :, :)
-      logical, intent(in) :: symmetric
+      logical, intent(in) :: symmetric, viscous
       real(dp), optional, intent(in) :: stiffness(:, :)  !< K0, if it is known
       integer :: n, p
 
       n = points%modes + points%strains
       self%modes = points%modes
       self%symmetric = symmetric
+      self%viscous = viscous
       self%tangents = tangents
-      self%strain_map = real(points%strain_map(:n, :, :), real32)
+      allocate (self%strain_map(padded(n), points%strains, size(points%weights)))
+      self%strain_map(:n, :, :) = real(points%strain_map(:n, :, :), real32)
+      self%strain_map(n + 1:, :, :) = 0
       if (present(stiffness)) then
          self%stiffness = stiffness
          return
@@ -75,65 +88,61 @@ contains
       end do
    end subroutine setup
 
-   !> Form the matrix of the points' present `tangents`. Linear viscous laws give the same ones at
-   !> every call of a step, and so do elastic cells: then the factors are kept.
-   subroutine form(self, at_rest, weights, tangents, error)
-      class(reduced_matrix), intent(inout) :: self
+   !> Form and factorize the matrix of the points' present `tangents`.
+   subroutine form(self, at_rest, weights, tangents, matrix, error)
+      class(matrix_workshop), intent(inout) :: self
       type(matrix_at_rest), intent(in) :: at_rest
       real(dp), contiguous, intent(in) :: weights(:), tangents(:, :, :)
+      type(reduced_matrix), intent(inout) :: matrix
       type(error_type), allocatable, intent(out) :: error
-      integer :: m, n, ns, k, info
+      logical :: changed
+      integer :: n, ns, height
 
-      if (self%formed) then
-         if (same(size(tangents), tangents, self%formed_with)) return
+      if (allocated(self%last)) then
+         if (same(size(tangents), tangents, self%last_tangents)) then
+            call copy(self%last, matrix)
+            return
+         end if
       end if
-      m = at_rest%modes
       n = size(at_rest%stiffness, 1)
-      ns = n - m
+      ns = n - at_rest%modes
+      height = padded(n)
       if (.not. allocated(self%change)) then
-         allocate (self%left(n, ns*chunk_size), self%right(n, ns*chunk_size))
-         allocate (self%change(n, n), self%pivots(m))
+         allocate (self%left(height, chunk_size), self%change(height, height))
       end if
-      self%symmetric = at_rest%symmetric
-      self%formed_with = tangents
-      call sum_changes(self, at_rest%strain_map, at_rest%tangents, weights)
-      self%whole = at_rest%stiffness + safety_factor*self%change
-      self%coupling = self%whole(m + 1:, :m)
-      if (self%symmetric) then
-         do k = m + 1, size(self%whole, 2)
-            self%whole(:k - 1, k) = self%whole(k, :k - 1)
-         end do
-         call dpotrf("L", m, self%whole, size(self%whole, 1), info)
-      else
-         call dgetrf(m, m, self%whole, size(self%whole, 1), self%pivots, info)
-      end if
-      self%formed = info == 0
-      if (.not. self%formed) then
-         call fail(error, not_converged, "its stiffness matrix is not positive definite")
+      select case (ns)  ! Constant sizes let the compiler unroll the loops.
+      case (3)
+         call sum_changes(self, at_rest, 3, weights, at_rest%tangents, tangents, changed)
+      case default
+         call sum_changes(self, at_rest, ns, weights, at_rest%tangents, tangents, changed)
+      end select
+      if (allocated(self%elastic) .and. .not. changed) then
+         call copy(self%elastic, matrix)
          return
       end if
-      self%sensitivity = -self%whole(:m, m + 1:)
-      do k = 1, ns
-         call self%solve(self%sensitivity(:, k))
-      end do
-      self%condensed = self%whole(m + 1:, m + 1:) + matmul(self%coupling, self%sensitivity)
-      if (self%symmetric) self%condensed = (self%condensed + transpose(self%condensed))/2
+      if (.not. allocated(matrix%whole)) allocate (matrix%whole(height, n), source=0.0_dp)
+      call add_change(n, height, at_rest%stiffness, self%change, matrix%whole)
+      call condense(matrix, at_rest%modes, at_rest%symmetric, error)
+      if (allocated(error)) return
+      if (.not. changed) self%elastic = matrix
+      if (changed .and. at_rest%viscous) then
+         if (.not. allocated(self%last)) allocate (self%last)
+         call copy(matrix, self%last)
+         self%last_tangents = tangents
+      end if
    end subroutine form
 
-   !> Multiply by the inverse of the modes' block.
-   subroutine solve(self, x)
-      class(reduced_matrix), intent(in) :: self
-      real(dp), contiguous, intent(inout) :: x(:)
-      integer :: n, info
+   !> Unlike an assignment, this keeps the arrays that are there.
+   pure subroutine copy(from, to)
+      type(reduced_matrix), intent(in) :: from
+      type(reduced_matrix), intent(inout) :: to
 
-      n = size(self%whole, 1)
-      if (self%symmetric) then
-         call dtrsv("L", "N", "N", size(x), self%whole, n, x, 1)
-         call dtrsv("L", "T", "N", size(x), self%whole, n, x, 1)
-      else
-         call dgetrs("N", size(x), 1, self%whole, n, self%pivots, x, n, info)
-      end if
-   end subroutine solve
+      to%coupling = from%coupling
+      to%sensitivity = from%sensitivity
+      to%condensed = from%condensed
+      to%whole = from%whole
+      if (allocated(from%pivots)) to%pivots = from%pivots
+   end subroutine copy
 
    pure logical function same(count, these, those)
       integer, intent(in) :: count
@@ -142,94 +151,97 @@ contains
       same = all(abs(these - those) <= 0)
    end function same
 
-   !> A symmetric law that has softened has C0 - C = R R^T, so its share is a symmetric product,
-   !> which takes half the time. Only its lower triangle is summed.
-   subroutine sum_changes(self, strain_map, at_rest, weights)
-      type(reduced_matrix), intent(inout) :: self
-      real(real32), contiguous, intent(in) :: strain_map(:, :, :)
-      real(dp), contiguous, intent(in) :: at_rest(:, :, :)  !< the tangents C0
+   subroutine sum_changes(self, at_rest, ns, weights, first, tangents, changed)
+      type(matrix_workshop), intent(inout) :: self
+      type(matrix_at_rest), intent(in) :: at_rest
+      integer, value :: ns
       real(dp), intent(in) :: weights(:)
-      real(dp) :: loss(size(at_rest, 1), size(at_rest, 1))
-      real(real32) :: root(size(loss, 1), size(loss, 1))
-      logical :: left_out(size(weights))
-      integer :: n, ns, p, held, rank
+      real(dp), intent(in) :: first(ns*ns, size(weights)), tangents(ns*ns, size(weights))
+      logical, intent(out) :: changed
+      real(real32) :: change(ns*ns)
+      integer :: chosen(chunk_size), n, height, p, k, held
 
-      n = size(self%change, 1)
-      ns = size(loss, 1)
+      n = size(at_rest%stiffness, 1)
+      height = size(self%change, 1)
       self%change(:, :) = 0
+      changed = .false.
       held = 0
       do p = 1, size(weights)
-         left_out(p) = .not. same(ns*ns, self%formed_with(:, :, p), at_rest(:, :, p))
-         if (left_out(p) .and. self%symmetric) then
-            loss = weights(p)*(at_rest(:, :, p) - self%formed_with(:, :, p))
-            ! A loss below a billionth of the stiffness is lost in single precision anyway.
-            call find_root(ns, loss, 1e-9_dp*weights(p)*at_rest(1, 1, p), root, rank)
-            left_out(p) = rank < 0
-            call times(n, ns, max(rank, 0), strain_map(:, :, p), root, self%left(:, held + 1:))
-            held = held + max(rank, 0)
-         end if
-         if (held == 0 .or. (held <= ns*(chunk_size - 1) .and. p < size(weights))) cycle
-         call ssyrk("L", "N", n, held, -1.0_real32, self%left, n, 1.0_real32, self%change, n)
-         held = 0
-      end do
-      do p = 1, size(weights)
-         if (left_out(p)) then
-            root = real(weights(p)*(self%formed_with(:, :, p) - at_rest(:, :, p)), real32)
-            call times(n, ns, ns, strain_map(:, :, p), root, self%left(:, held + 1:))
-            self%right(:, held + 1:held + ns) = strain_map(:, :, p)
+         if (.not. all(abs(tangents(:, p) - first(:, p)) <= noise*first(1, p))) then
+            change = real(weights(p)*(tangents(:, p) - first(:, p)), real32)
+            call multiply_map(n, height, ns, at_rest%strain_map(:, :, p), change, &
+                              self%left(:, held + 1:held + ns))
+            do k = 1, ns
+               chosen(held + k) = ns*(p - 1) + k
+            end do
             held = held + ns
          end if
-         if (held == 0 .or. (held < ns*chunk_size .and. p < size(weights))) cycle
-         call sgemm("N", "T", n, n, held, 1.0_real32, self%left, n, self%right, n, 1.0_real32, &
-                    self%change, n)
+         if (held == 0 .or. (held + ns <= chunk_size .and. p < size(weights))) cycle
+         call add_products(n, height, at_rest%symmetric, self%left, chosen(:held), &
+                           ns*size(weights), at_rest%strain_map, self%change)
+         changed = .true.
          held = 0
       end do
    end subroutine sum_changes
 
-   !> Cholesky's method, which uses up the matrix, and passes over pivots below `noise`. The rank is
-   !> negative if the matrix is not positive semidefinite.
-   pure subroutine find_root(ns, matrix, noise, root, rank)
-      integer, intent(in) :: ns
-      real(dp), intent(inout) :: matrix(ns, ns)
-      real(dp), intent(in) :: noise
-      real(real32), intent(out) :: root(ns, ns)
-      integer, intent(out) :: rank
-      integer :: j, k
+   pure subroutine add_change(n, height, stiffness, change, whole)
+      integer, intent(in) :: n, height
+      real(dp), intent(in) :: stiffness(n, n)
+      real(real32), intent(in) :: change(height, height)
+      real(dp), intent(inout) :: whole(height, n)
 
-      rank = 0
-      root = 0
-      do k = 1, ns
-         if (matrix(k, k) > noise) then
-            rank = rank + 1
-            matrix(k:, k) = matrix(k:, k)*(1/sqrt(matrix(k, k)))
-            root(k:, rank) = real(matrix(k:, k), real32)
-            do j = k + 1, ns
-               matrix(j:, j) = matrix(j:, j) - matrix(j, k)*matrix(j:, k)
-            end do
-         else if (any(abs(matrix(k:, k)) > 100*noise)) then
-            rank = -1
-            return
+      whole(:n, :) = stiffness + safety_factor*change(:n, :n)
+   end subroutine add_change
+
+   !> Factorize the block of the m modes, and derive the rest from it.
+   subroutine condense(self, m, symmetric, error)
+      type(reduced_matrix), intent(inout) :: self
+      integer, intent(in) :: m
+      logical, intent(in) :: symmetric
+      type(error_type), allocatable, intent(out) :: error
+      integer :: n, height, k, info
+      logical :: regular
+
+      height = size(self%whole, 1)
+      n = size(self%whole, 2)
+      self%coupling = transpose(self%whole(m + 1:n, :m))
+      if (symmetric) then
+         call factorize(n, m, height, self%whole, regular)
+      else
+         if (.not. allocated(self%pivots)) allocate (self%pivots(m))
+         call dgetrf(m, m, self%whole, height, self%pivots, info)
+         regular = info == 0
+      end if
+      if (.not. regular) then
+         deallocate (self%whole)  ! Its padding may no longer be zeros.
+         call fail(error, not_converged, "its stiffness matrix is not positive definite")
+         return
+      end if
+      self%sensitivity = -self%whole(:m, m + 1:)
+      self%condensed = self%whole(m + 1:n, m + 1:)
+      do k = 1, n - m
+         if (symmetric) then
+            call substitute_back(m, height, self%whole, self%sensitivity(:, k))
+         else
+            call self%solve(self%sensitivity(:, k))
+            self%condensed(:, k) = self%condensed(:, k) &
+               + matmul(self%sensitivity(:, k), self%coupling)
          end if
       end do
-   end subroutine find_root
+   end subroutine condense
 
-   !> One point's B^T times the first columns of a matrix.
-   pure subroutine times(n, ns, columns, map, matrix, product)
-      integer, intent(in) :: n, ns, columns
-      real(real32), intent(in) :: map(n, ns), matrix(ns, ns)
-      real(real32), intent(out) :: product(n, columns)
-      integer :: j, k
+   !> Multiply by the inverse of the modes' block.
+   subroutine solve(self, x)
+      class(reduced_matrix), intent(in) :: self
+      real(dp), contiguous, intent(inout) :: x(:)
+      integer :: height, info
 
-      ! Three strains at a time save passes over the product. All kinematics have at least three.
-      do j = 1, columns
-         product(:, j) = matrix(1, j)*map(:, 1) + matrix(2, j)*map(:, 2) + matrix(3, j)*map(:, 3)
-         do k = 6, ns, 3
-            product(:, j) = product(:, j) + matrix(k - 2, j)*map(:, k - 2) &
-               + matrix(k - 1, j)*map(:, k - 1) + matrix(k, j)*map(:, k)
-         end do
-         do k = ns - mod(ns, 3) + 1, ns
-            product(:, j) = product(:, j) + matrix(k, j)*map(:, k)
-         end do
-      end do
-   end subroutine times
+      height = size(self%whole, 1)
+      if (allocated(self%pivots)) then
+         call dgetrs("N", size(x), 1, self%whole, height, self%pivots, x, height, info)
+      else
+         call substitute_forward(size(x), height, self%whole, x)
+         call substitute_back(size(x), height, self%whole, x)
+      end if
+   end subroutine solve
 end module feol_cells_reduced_matrix

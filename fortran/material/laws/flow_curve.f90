@@ -26,6 +26,8 @@ module feol_material_laws_flow_curve
    !> The tangent takes at least this share of the shear modulus as the hardening. Without any,
    !> a body that flows throughout would have a singular matrix. The stress is not affected.
    real(dp), parameter, public :: least_hardening = 1e-8_dp
+   !> `return_to` takes so many points side by side, which compilers turn into vector code.
+   integer, parameter, public :: lanes = 16
    real(dp), parameter :: saturated = 200  !< exp(-x) is nothing here, and does not underflow
 
 contains
@@ -116,38 +118,57 @@ contains
       end if
    end function area_to
 
-   !> Solve trial - stiffness growth = stress_at(a + growth). `slope` is the curve's there.
+   !> Solve trial - stiffness growth = stress_at(a + growth), where the `trial` stress is beyond the
+   !> curve. Elsewhere the growth is zero. `slope` is the curve's at the solution.
    pure subroutine return_to(self, a, trial, stiffness, growth, slope)
       class(flow_curve), intent(in) :: self
-      real(dp), intent(in) :: a, trial, stiffness
-      real(dp), intent(out) :: growth, slope
-      real(dp) :: step, rest, rate
-      integer :: k
+      real(dp), intent(in) :: a(lanes), trial(lanes), stiffness
+      real(dp), intent(out) :: growth(lanes), slope(lanes)
+      real(dp) :: going(lanes), rest(lanes), limit(lanes), step, rate
+      integer :: k, p
 
       growth = 0
       slope = 0
+      if (count(trial > self%initial) == 0) return
       if (size(self%strains) > 0) then
-         do k = segment(self, a), size(self%strains)
-            slope = segment_slope(self, k)
-            growth = (trial - self%stresses(k) - slope*(a - self%strains(k)))/(stiffness + slope)
-            if (k == size(self%strains)) exit
-            if (a + growth <= self%strains(k + 1)) exit
+         do p = 1, lanes
+            if (.not. trial(p) > (1 + on_the_surface)*self%stress_at(a(p))) cycle
+            do k = segment(self, a(p)), size(self%strains)
+               slope(p) = segment_slope(self, k)
+               growth(p) = (trial(p) - self%stresses(k) - slope(p)*(a(p) - self%strains(k))) &
+                  /(stiffness + slope(p))
+               if (k == size(self%strains)) exit
+               if (a(p) + growth(p) <= self%strains(k + 1)) exit
+            end do
          end do
          return
       end if
       ! The curve is concave, so Newton's method rises to the root without passing it. It needs a
-      ! few iterations, and the limit only ends a loop on values that are not finite.
+      ! few iterations, and the limit only ends a loop on values that are not finite. `going` is 1
+      ! or 0, so that a point that has stopped is not moved by its neighbours' iterations.
       rate = 1/self%saturation_strain
+      rest = 0
       do k = 1, 100
-         rest = self%saturation*decay(self, a + growth)
-         step = (trial - stiffness*growth &
-                 - (self%initial + self%hardening*(a + growth) + self%saturation - rest)) &
-            /(stiffness + self%hardening + rest*rate)
-         growth = growth + step
-         ! The step leaves at most half of this in the stress.
-         if (rest*(step*rate)**2 <= 1e-15_dp*trial) exit
+         if (self%saturation > 0) then
+            !GCC$ unroll 4
+            do p = 1, lanes
+               rest(p) = self%saturation*exp(-min((a(p) + growth(p))*rate, saturated))
+            end do
+         end if
+         limit = self%initial + self%hardening*(a + growth) + self%saturation - rest
+         if (k == 1) going = merge(1.0_dp, 0.0_dp, trial > (1 + on_the_surface)*limit)
+         !GCC$ unroll 4
+         do p = 1, lanes
+            step = going(p)*(trial(p) - stiffness*growth(p) - limit(p)) &
+               /(stiffness + self%hardening + rest(p)*rate)
+            growth(p) = growth(p) + step
+            slope(p) = (1 - going(p))*slope(p) &
+               + going(p)*(self%hardening + rest(p)*rate/(1 + step*rate))
+            ! The step leaves at most half of this in the stress.
+            going(p) = merge(1.0_dp, 0.0_dp, rest(p)*(step*rate)**2 > 1e-15_dp*trial(p))
+         end do
+         if (count(going > 0) == 0) exit
       end do
-      slope = self%hardening + rest*rate/(1 + step*rate)
    end subroutine return_to
 
    pure real(dp) function decay(self, a)

@@ -6,7 +6,7 @@ module feol_material_laws_plastic
    use feol_error, only: error_type
    use feol_kinds, only: dp
    use feol_material_description, only: dissipated_work_output, plastic_strain_output
-   use feol_material_laws_flow_curve, only: flow_curve, least_hardening, on_the_surface
+   use feol_material_laws_flow_curve, only: flow_curve, lanes, least_hardening
    use feol_material_laws_isotropy, only: identity_of, plane_identity, solid_identity
    use feol_material_laws_type, only: built_in_law, law_constants
    use feol_material_type, only: material_cache, material_response, material_step
@@ -50,20 +50,29 @@ contains
       type(material_response), intent(in) :: response
       class(material_cache), target, intent(inout) :: cache
       type(error_type), allocatable, intent(out) :: error
+      integer :: first, last
+      logical :: plane
 
-      ! Constant sizes let the compiler unroll the loops.
-      if (self%is_plane()) then
-         call respond(self, 3, 4, size(step%strain, 2), plane_identity, step%old, step%strain, &
-                      response%stress, response%tangent, response%new)
-      else
-         call respond(self, 6, 6, size(step%strain, 2), solid_identity, step%old, step%strain, &
-                      response%stress, response%tangent, response%new)
-      end if
+      plane = self%is_plane()
+      do first = 1, size(step%strain, 2), lanes
+         last = min(first + lanes - 1, size(step%strain, 2))
+         ! Constant sizes let the compiler unroll the loops.
+         if (plane) then
+            call respond(self, 3, 4, last - first + 1, plane_identity, step%old(:, first:last), &
+                         step%strain(:, first:last), response%stress(:, first:last), &
+                         response%tangent(:, :, first:last), response%new(:, first:last))
+         else
+            call respond(self, 6, 6, last - first + 1, solid_identity, step%old(:, first:last), &
+                         step%strain(:, first:last), response%stress(:, first:last), &
+                         response%tangent(:, :, first:last), response%new(:, first:last))
+         end if
+      end do
    end subroutine evaluate
 
    !> The radial return. With the trial deviator less the back stress, of direction n and von Mises
    !> size q, the step da of a, and the hardening H, the tangent is
    !>    K I (x) I + 2G t P - 2G (3G / (3G + H) - 1 + t) n (x) n,   t = 1 - 3G da / q.
+   !> The points lie along the first axis of the local arrays, and spare lanes are at rest.
    pure subroutine respond(law, ns, nt, points, identity, old, strain, stress, tangent, new)
       type(plastic_law), intent(in) :: law
       integer, value :: ns, nt, points
@@ -71,41 +80,57 @@ contains
       real(dp), contiguous, intent(in) :: old(:, :)
       real(dp), intent(out) :: stress(nt, points), tangent(ns, ns, points)
       real(dp), contiguous, intent(inout) :: new(:, :)
-      real(dp), parameter :: root = sqrt(1.5_dp)
-      real(dp) :: s(6), n(6), share(6), trace, q, growth, slope, secant, along
-      integer :: p, j, a, e
+      real(dp), parameter :: root = sqrt(1.5_dp), third = 1/3.0_dp
+      real(dp), dimension(lanes, 6) :: total, plastic, s, n
+      real(dp), dimension(lanes) :: a, trace, q, growth, slope, secant, along, scale
+      real(dp) :: c(lanes, 6, 6)
+      integer :: p, i, j, first
 
-      a = law%accumulated%first
-      e = law%tensor%first
-      share(:nt) = (1 + identity)/2  ! from engineering to tensor components
+      first = law%tensor%first - 1
+      if (points < lanes) then
+         a = 0
+         total = 0
+         plastic = 0
+      end if
       do p = 1, points
-         trace = sum(identity(:ns)*strain(:, p))
-         s(:nt) = -trace/3*identity - old(e:e + nt - 1, p)
-         s(:ns) = s(:ns) + share(:ns)*strain(:, p)
-         s(:nt) = 2*law%shear*s(:nt)
-         n(:nt) = s(:nt) - 2*law%kinematic/3*old(e:e + nt - 1, p)
-         q = root*sqrt(sum((2 - identity)*n(:nt)**2))
-         new(a, p) = old(a, p)
-         new(e:e + nt - 1, p) = old(e:e + nt - 1, p)
-         secant = 2*law%shear
-         along = 0
-         if (q > law%curve%initial) then
-            if (q > (1 + on_the_surface)*law%curve%stress_at(old(a, p))) then
-               call law%curve%return_to(old(a, p), q, 3*law%shear + law%kinematic, growth, slope)
-               n(:nt) = n(:nt)*(root/q)
-               new(a, p) = old(a, p) + growth
-               new(e:e + nt - 1, p) = old(e:e + nt - 1, p) + root*growth*n(:nt)
-               s(:nt) = s(:nt) - 2*law%shear*root*growth*n(:nt)
-               slope = max(slope + law%kinematic, least_hardening*law%shear)
-               secant = 2*law%shear*(1 - 3*law%shear*growth/q)
-               along = secant - 2*law%shear*slope/(3*law%shear + slope)
-            end if
-         end if
-         stress(:, p) = law%bulk*trace*identity + s(:nt)
-         do j = 1, ns
-            tangent(:, j, p) = (law%bulk - secant/3)*identity(j)*identity(:ns) - along*n(j)*n(:ns)
-            tangent(j, j, p) = tangent(j, j, p) + secant*share(j)
+         a(p) = old(law%accumulated%first, p)
+         total(p, :ns) = strain(:, p)
+         plastic(p, :nt) = old(first + 1:first + nt, p)
+      end do
+      total(:, ns + 1:nt) = 0
+      trace = 0
+      do j = 1, ns
+         trace = trace + identity(j)*total(:, j)
+      end do
+      q = 0
+      do j = 1, nt  ! A shear is twice its tensor's component, and stands twice in the tensor.
+         s(:, j) = 2*law%shear*((1 + identity(j))/2*total(:, j) - identity(j)/3*trace &
+                                - plastic(:, j))
+         n(:, j) = s(:, j) - 2*law%kinematic/3*plastic(:, j)
+         q = q + (2 - identity(j))*n(:, j)**2
+      end do
+      q = root*sqrt(q)
+      call law%curve%return_to(a, q, 3*law%shear + law%kinematic, growth, slope)
+      scale = merge(1.0_dp, 0.0_dp, growth > 0)/max(q, tiny(q))
+      slope = max(slope + law%kinematic, least_hardening*law%shear)
+      secant = 2*law%shear*(1 - 3*law%shear*growth*scale)
+      along = secant - 2*law%shear*slope/(3*law%shear + slope)
+      do j = 1, nt
+         n(:, j) = root*scale*n(:, j)  ! which is zero where nothing flows
+         plastic(:, j) = plastic(:, j) + root*growth*n(:, j)
+         s(:, j) = s(:, j) - 2*law%shear*root*growth*n(:, j) + law%bulk*identity(j)*trace
+      end do
+      do j = 1, ns
+         do i = 1, ns
+            c(:, i, j) = identity(i)*identity(j)*(law%bulk - third*secant) - along*(n(:, i)*n(:, j))
          end do
+         c(:, j, j) = c(:, j, j) + (1 + identity(j))/2*secant
+      end do
+      do p = 1, points
+         new(law%accumulated%first, p) = a(p) + growth(p)
+         new(first + 1:first + nt, p) = plastic(p, :nt)
+         stress(:, p) = s(p, :nt)
+         tangent(:, :, p) = c(p, :ns, :ns)
       end do
    end subroutine respond
 

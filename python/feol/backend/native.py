@@ -4,17 +4,20 @@ Python's arrays are (points, components); their transposes are what Fortran expe
 objects are known by integer handles, and its indices count from 1.
 """
 
+import importlib
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI  # noqa: F401, which starts MPI for the Fortran side
 from numpy.typing import ArrayLike, NDArray
 
-from feol._native import bindings
+from feol.backend import vector_code
 from feol.mesh import Mesh
 from feol.runtime.errors import InputError, SolveError
 
 _NOT_CONVERGED, _BAD_INPUT = 1, 2
+VECTORS = vector_code.load()
+bindings = importlib.import_module("feol._native.bindings")
 
 
 class NotConverged(SolveError):

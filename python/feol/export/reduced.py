@@ -179,7 +179,8 @@ def _kernels(code: str, found: dict[str, str]) -> dict[str, str]:
             continue
         text = template("reduced/lapack") if name == "numerics_lapack" else _source_of(name)
         _kernels(text, found)
-        found[name] = text.replace("implicit none(type, external)", "implicit none")  # Fortran 2008
+        text = text.replace("implicit none(type, external)", "implicit none")  # Fortran 2008
+        found[name] = text.replace("$", "$$")  # A directive is no placeholder.
     return found
 
 

@@ -1,5 +1,6 @@
 """A law with history that the user writes in JAX, as a step or as the residual of one."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -12,15 +13,17 @@ from pydantic import StrictBool, model_validator
 from feol.backend import materials
 from feol.backend.callbacks import ServedHistory
 from feol.backend.description import DISSIPATED_WORK, PLASTIC_STRAIN
+from feol.backend.instructions import Graph, Instructions
 from feol.laws.base import Behaviour, Law
 from feol.laws.implicit import root
 from feol.laws.programs import uses_argument
+from feol.laws.scalars import NotScalar, rewrite
 from feol.laws.softening import SofteningWatch, may_soften
 from feol.laws.tracing import NUDGE, PROBES, narrow, program_digest, trace
-from feol.mechanics.components import SHARE, TENSOR, widen
+from feol.mechanics.components import PLACES, SHARE, STRAINS, TENSOR, widen
 from feol.mechanics.kinematics import Kinematics
 from feol.runtime.arrays import Floats, Traced
-from feol.runtime.compiled import in_chunks
+from feol.runtime.compiled import float64, in_chunks
 
 _ROWS, _COLUMNS = np.array([[0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]])
 _CHUNK = 256  # points in one call: JAX compiles one shape, and a small batch wastes little
@@ -149,6 +152,7 @@ class _Written(Behaviour):
             tangent, (stress, new) = jax.jacfwd(stress_of, has_aux=True)(strain)
             return stress, tangent, new, may_soften(tangent)
 
+        self._with_tangent, self.instructions = with_tangent, functools.cache(self._instructions)
         self._batched = jax.jit(jax.vmap(with_tangent))
         rest = np.zeros((len(PROBES), layout.size))
         (stress, *_), (stiffness, *_), (state, *_) = self.advance(rest, 0 * PROBES, 0.0)
@@ -184,6 +188,28 @@ class _Written(Behaviour):
             watch.look_at(wide, tangent, suspects)
         return stress, tangent, new
 
+    def _instructions(self, dimension: int) -> Instructions | None:
+        """The step as scalar arithmetic, if it can be written so. It takes the time step, the
+        strain and the old state. It gives the stress, the tangent by columns, the new state, and
+        whether the point needs a closer look."""
+        count, stresses = len(STRAINS[dimension]), PLACES[dimension]
+        strains, graph = stresses[:count], Graph(1 + count + self.state_size)
+        wide = [1 + strains.index(k) if k in strains else np.float64(0) for k in range(6)]
+
+        def watched(strain: Traced, old: Traced, time_step: Traced) -> Traced:
+            stress, tangent, new, suspect = self._with_tangent(strain, old, time_step)
+            return stress, tangent, new, suspect | ~jnp.isfinite(stress.sum() + new.sum())
+
+        with float64():
+            program = jax.make_jaxpr(watched)(np.zeros(6), np.zeros(self.state_size), np.zeros(()))
+        try:
+            given = wide, range(1 + count, graph.inputs), [0]
+            stress, tangent, new, suspect = rewrite(program, graph, given)
+        except NotScalar:
+            return None
+        tangent = tangent[np.ix_(strains, strains)]
+        return Instructions(graph, [*stress[stresses], *tangent.T.flat, *new, *suspect.flat])
+
     def native(self, dimension: int) -> materials.NativeMaterial:
         return materials.served(
             _Served(self, dimension),
@@ -213,6 +239,21 @@ class _Served(ServedHistory):
         self, old: Floats, strain: Floats, time_step: float, temperature: Floats, guess: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The temperature acts through an adapter around the law."""
+        if (instructions := self._law.instructions(self._dimension)) is None:
+            return self._by_xla(old, strain, time_step)
+        results, n = instructions.run(np.array([time_step]), strain, old), strain.shape[1]
+        ends = np.cumsum([len(PLACES[self._dimension]), n * n, self.state_size])
+        stress, tangent, new, suspect = np.split(results, ends, axis=1)
+        answer = stress, tangent.reshape(-1, n, n).mT, new
+        if len(points := np.flatnonzero(suspect)):
+            again = self._by_xla(old[points], strain[points], time_step)
+            for whole, part in zip(answer, again, strict=True):
+                whole[points] = part
+        return answer
+
+    def _by_xla(
+        self, old: Floats, strain: Floats, time_step: float
+    ) -> tuple[Floats, Floats, Floats]:
         wide = widen(strain, self._dimension)
         stress, tangent, new = self._law.advance(old, wide, time_step, self._watch)
         return *narrow(stress, tangent, self._dimension), new
