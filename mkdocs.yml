@@ -29,6 +29,7 @@ nav:
       - parameters.md
       - calibration.md
       - sweeps.md
+      - families.md
       - trust.md
       - own-laws.md
       - own-code.md

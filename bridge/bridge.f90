@@ -23,6 +23,8 @@ module feol_bridge
       procedure :: evaluate
       procedure :: advance
       procedure :: state_size
+      procedure :: parameter_count
+      procedure :: set_parameters
       procedure :: report
       procedure :: close => close_server
    end type feol_server
@@ -171,22 +173,62 @@ contains
       class(feol_server), intent(in) :: self
       integer, intent(out) :: size
       character(:), allocatable, intent(out) :: message
-      real(real64), target :: answer(1, 1)
+
+      call ask_for_count(self, "state_size", size, message)
+   end subroutine state_size
+
+   !> How many parameters the model has ranges for; 0 for the model of one cell.
+   subroutine parameter_count(self, count, message)
+      class(feol_server), intent(in) :: self
+      integer, intent(out) :: count
+      character(:), allocatable, intent(out) :: message
+
+      call ask_for_count(self, "parameter_count", count, message)
+   end subroutine parameter_count
+
+   !> Choose the members of a family for all later calls of `evaluate` and `advance`.
+   subroutine set_parameters(self, values, message)
+      class(feol_server), intent(in) :: self
+      !> (parameters, 1) for any batch, or (parameters, n) for batches of n points. The order is
+      !> that of the table [parameters] in the cell's deck.
+      real(real64), contiguous, target, intent(in) :: values(:, :)
+      character(:), allocatable, intent(out) :: message
       type(ieee_status_type) :: traps
       type(ndarray) :: views(1)
       integer :: status
 
-      size = 0
+      message = ""
+      if (.not. allocated(self%name)) message = not_open
+      if (finished) message = ended
+      if (len(message) > 0 .or. size(values) == 0) return
+      call ieee_get_status(traps)
+      call ieee_set_halting_mode(ieee_all, .false.)
+      status = ndarray_create_nocopy(views(1), values)
+      call ask(self, "set_parameters", views, status, message)
+      call ieee_set_status(traps)
+   end subroutine set_parameters
+
+   subroutine ask_for_count(self, action, count, message)
+      type(feol_server), intent(in) :: self
+      character(*), intent(in) :: action
+      integer, intent(out) :: count
+      character(:), allocatable, intent(out) :: message
+      real(real64), target, volatile :: answer(1, 1)  ! Python writes it
+      type(ieee_status_type) :: traps
+      type(ndarray) :: views(1)
+      integer :: status
+
+      count = 0
       message = not_open
       if (.not. allocated(self%name) .or. finished) return
       answer = 0
       call ieee_get_status(traps)
       call ieee_set_halting_mode(ieee_all, .false.)
       status = ndarray_create_nocopy(views(1), answer)
-      call ask(self, "state_size", views, status, message)
+      call ask(self, action, views, status, message)
       call ieee_set_status(traps)
-      size = nint(answer(1, 1))
-   end subroutine state_size
+      count = nint(answer(1, 1))
+   end subroutine ask_for_count
 
    !> Tell an observer registered in Python how far a long job is. For feol's own solver.
    subroutine report(self, done, total, message)

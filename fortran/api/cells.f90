@@ -9,6 +9,7 @@ module feol_api_cells
    use feol_material_adapters_type, only: innermost_cache
    use feol_material_cache, only: material_cache, refuse_cache
    use feol_material_description, only: temperature_input
+   use feol_material_members, only: member_cache
    use feol_solver_body, only: body
    implicit none(type, external)
    private
@@ -110,8 +111,10 @@ contains
 
    !> The first guesses of a body's batch, if its material is an RVE solve. Otherwise, null.
    !> In a layup, `group` says which of its plies' materials is meant. Elsewhere it is 0.
-   function guesses_at(handle, number, group) result(guesses)
+   !> Where each member has its own, `point` picks them, and becomes its place among them.
+   function guesses_at(handle, number, group, point) result(guesses)
       integer, intent(in) :: handle, number, group
+      integer, optional, intent(inout) :: point
       type(fe2_cache), pointer :: guesses
       class(body), pointer :: solid
       class(material_cache), pointer :: cache
@@ -119,6 +122,7 @@ contains
       guesses => null()
       solid => body_at(handle)
       cache => innermost_cache(plies_own_cache(solid%batches(number)%cache, group))
+      if (present(point)) call member_cache(cache, point)
       select type (cache)
       type is (fe2_cache)
          guesses => cache
@@ -148,10 +152,12 @@ contains
       integer, intent(out) :: status
       type(fe2_cache), pointer :: guesses
       type(error_type), allocatable :: error
+      integer :: place
 
-      guesses => guesses_at(handle, number, group)
+      place = point
+      guesses => guesses_at(handle, number, group, place)
       if (associated(guesses)) then
-         u = guesses%fluctuations(:, point)
+         u = guesses%fluctuations(:, place)
       else
          call refuse_cache(error)
       end if

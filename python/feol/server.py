@@ -13,6 +13,8 @@ from feol import compat
 from feol.backend import callbacks
 from feol.backend.callbacks import ServedHistory, ServedMaterial, entry
 from feol.models import kinds
+from feol.models.family.base import Family, membership_of, require_family
+from feol.models.family.ranges import Ranges
 from feol.models.model import Model
 from feol.models.stand_in import MODEL_FILE, Provenance, StandIn
 from feol.runtime.arrays import Floats
@@ -22,7 +24,9 @@ from feol.runtime.files import StrPath
 if TYPE_CHECKING:  # serving a model needs neither MPI nor the solver
     from feol.rve.cell import Rve
 
-_loaded: dict[str, ServedMaterial] = {}
+_loaded: dict[str, StandIn] = {}
+# By the name of a family's model, the members that its host has chosen.
+_chosen: dict[str, ServedMaterial | ServedHistory] = {}
 _numbers = itertools.count(1)
 
 
@@ -39,6 +43,10 @@ def _load(path: StrPath, rve: "Rve | None", for_a_host: bool) -> StandIn:
     with MODEL_FILE.understanding(path):
         header = compat.model_header(header)
         provenance = Provenance.from_header(header)
+        ranges = Ranges(dict(header["parameters"])) if "parameters" in header else None
+        member = rve
+        if rve is not None and ranges is not None:
+            rve = _centre(provenance, ranges, rve, f"{path}: this")
         if rve is not None:
             rve = _cell_of_model(provenance, rve, f"{path}: this", header["version"] == 1)
             _compare_programs(provenance, rve, f"{path}: this")
@@ -49,9 +57,52 @@ def _load(path: StrPath, rve: "Rve | None", for_a_host: bool) -> StandIn:
         import mpi4py  # it needs feol's Fortran, but MPI is for the host to start
 
         mpi4py.rc.initialize = False
+    if ranges is not None:
+        with MODEL_FILE.understanding(path):
+            family: Family = kinds.load(kind.family or "").restore(
+                provenance, ranges, rve, header, arrays
+            )
+            values = header["values"] and np.reshape(header["values"], len(ranges.names)).astype(
+                float
+            )
+        return _saved_member(path, family, values) if member is None else family.member(member)
     model: type[StandIn] = kinds.load(kind.model)
     with MODEL_FILE.understanding(path):
         return model.restore(provenance, rve, header, arrays)
+
+
+def _saved_member(path: StrPath, family: Family, values: Floats | None) -> StandIn:
+    if values is None:
+        raise InputError(
+            f"{path}: this is a family from the cache, which does not say which member is meant. "
+            "Give its cell too, or write a model with `feol train --out`."
+        )
+    family.require_inside(values)
+    return family.at(values)
+
+
+def _centre(provenance: Provenance, ranges: Ranges, rve: "Rve", subject: str) -> "Rve":
+    """The cell by which a family knows its members, if `rve` is one of them."""
+    from feol.rve.family import centre_of
+
+    try:
+        centre = centre_of(rve, ranges.centre)
+    except InputError as error:
+        raise InputError(f"{subject} model is of a family of other cells: {error}") from None
+    return _cell_of_model(provenance, centre, subject, False)
+
+
+def model_for(model: StandIn, rve: "Rve") -> StandIn:
+    """`model`, fitted to the cell; or, if it is of a family, that cell's own model."""
+    if (found := membership_of(model)) is None:
+        fit_to_cell(model, rve)
+        return model
+    family = found.family
+    centre = _centre(family.provenance, family.ranges, rve, "The")
+    _compare_programs(family.provenance, centre, "The")
+    if family.centre is None:
+        family = family.restore(family.provenance, family.ranges, centre, *family.content())
+    return family.member(rve)
 
 
 def fit_to_cell(model: StandIn, rve: "Rve") -> None:
@@ -97,7 +148,7 @@ def _cell_of_model(provenance: Provenance, rve: "Rve", subject: str, released: b
 
 
 def _served(name: str) -> ServedMaterial | ServedHistory:
-    return callbacks.find(name) or _loaded[name]
+    return callbacks.find(name) or _chosen.get(name) or _loaded[name]
 
 
 @entry
@@ -112,6 +163,7 @@ def attach(name: str, number: Floats) -> None:
 @entry
 def detach(name: str) -> None:
     _loaded.pop(name, None)
+    _chosen.pop(name, None)
     gc.collect()  # a model and its compiled functions refer to each other
 
 
@@ -119,6 +171,25 @@ def detach(name: str) -> None:
 def state_size(name: str, size: Floats) -> None:
     material = _served(name)
     size[...] = material.state_size if isinstance(material, ServedHistory) else 0
+
+
+@entry
+def parameter_count(name: str, count: Floats) -> None:
+    found = membership_of(_loaded.get(name))
+    count[...] = 0 if found is None else len(found.values)
+
+
+@entry
+def set_parameters(name: str, values: Floats) -> None:
+    """(parameters, one or the points of each later batch)."""
+    family = require_family(_loaded.get(name)).family
+    if len(values) != len(names := family.ranges.names) or not np.isfinite(values).all():
+        raise InputError(
+            f"Give finite values in {len(names)} rows, for {', '.join(names)} in this order."
+        )
+    rows, chosen = np.unique(values.T, axis=0, return_inverse=True)
+    family.require_inside(rows)
+    _chosen[name] = family.at(rows[0]) if len(chosen) == 1 else family.served(rows, chosen.ravel())
 
 
 @entry
@@ -149,7 +220,8 @@ def advance(
     """One step of a material with history. `conditions` are the time step and the temperatures."""
     material = _served(name)
     _check_shapes(strain, stress, tangent)
-    if isinstance(material, StandIn) and conditions[1:].any() and not material.takes_temperature:
+    model = _loaded.get(name, material)
+    if isinstance(model, StandIn) and conditions[1:].any() and not model.takes_temperature:
         raise InputError(
             "This model takes no temperature. Give zeros, or train a reduced cell with an "
             "expansion in every phase."

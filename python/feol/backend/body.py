@@ -186,6 +186,17 @@ class Body:
         check(_cells.batch_fluctuation(self.handle, batch + 1, group + 1, place + 1, u))
         return u
 
+    def adjoint_strain(self, tangents: Floats, force: Floats, prescribed: Floats) -> Floats:
+        """The strains of the field that has the `prescribed` values and, with these tangents at the
+        points, balances the force. They must be near the body's own. Collective."""
+        strain = np.zeros((len(self.weights), self.hypothesis.strains))
+        given = (
+            np.asfortranarray(tangents.transpose(1, 2, 0)),
+            *map(self.padded, (force, prescribed)),
+        )
+        check(api("parameters").body_adjoint_strain(self.handle, *given, strain.T), self.mesh)
+        return strain
+
     def statistics(self) -> dict[str, float]:
         """Running counts and times."""
         counts = zip(_COUNTS, map(float, _bodies.body_counts(self.handle)), strict=True)

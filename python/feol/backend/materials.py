@@ -2,7 +2,7 @@
 
 import functools
 import weakref
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -204,6 +204,17 @@ def placed(
         return material
     stress_free = hypothesis is Hypothesis.PLANE_STRESS
     return Adapter("plane_stress" if stress_free else "plane_strain", material)
+
+
+def by_member(make: Callable[[int], NativeMaterial], chosen: Ints) -> NativeMaterial:
+    """For batches of just these points, of which point p goes to the material make(chosen[p])."""
+    used, places = np.unique(chosen, return_inverse=True)
+    members = [make(member) for member in used.tolist() or [0]]
+    handles = np.array([member.handle for member in members], np.int32)
+    handle, status = api("parameters").new_members(handles, from_one(np.append(places, -1)))
+    made = NativeMaterial(handle, members)
+    check(status)
+    return made
 
 
 def innermost(material: NativeMaterial) -> NativeMaterial:

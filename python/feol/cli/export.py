@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING
 import click
 
 import feol
-from feol.cli.common import PATH, choice, describe_image, model_option, on_first_rank, print_rows
+from feol.cli.common import (
+    PATH,
+    choice,
+    describe_image,
+    model_option,
+    on_first_rank,
+    print_rows,
+    set_option,
+    with_settings,
+)
 from feol.cli.models import model_of
 from feol.models.kinds import KINDS, METHODS
 from feol.runtime.errors import InputError
@@ -38,6 +47,7 @@ if TYPE_CHECKING:
     metavar="TEMPERATURE",
     help="The UMAT's, which CalculiX needs. [default: the host's initial temperature]",
 )
+@set_option
 def export(
     source: tuple[Path, ...],
     model: Path | None,
@@ -46,12 +56,15 @@ def export(
     name: tuple[str, ...],
     umat: bool,
     stress_free: float | None,
+    values: dict[str, float],
 ) -> None:
     """Write models as one Fortran file, with a UMAT, that needs no Python.
 
     Among several models, the UMAT picks the one that has the name of the host's material.
     """
     from feol.export.fortran import check_target, export_fortran, exporter_of
+    from feol.laws.named import listed
+    from feol.models.family.base import membership_of
     from feol.models.stand_in import stand_in
 
     several = len(source) > 1
@@ -63,7 +76,9 @@ def export(
     stems = [path.stem.replace("-", "_") for path in source]
     names = (name or stems) if several else (name[-1:] or ["feol_material"])
     on_first_rank(lambda: check_target(out, *names))
-    models = {key: _model(path, model, method) for key, path in zip(names, source, strict=True)}
+    models = {
+        key: _model(path, model, method, values) for key, path in zip(names, source, strict=True)
+    }
     origins = {key: model or path for key, path in zip(names, source, strict=True)}
     given = models if several else models[names[0]]
     on_first_rank(
@@ -76,18 +91,32 @@ def export(
         states = exporter_of(KINDS[stand_in(one).kind]).state_variables(one)
         if umat and states is not None:
             rows["State variables" + f" of {key}" * several] = str(states)
+        if (member := membership_of(stand_in(one))) is not None:
+            own = member.family.ranges.named(member.values)
+            taken = (
+                ("PROPS", ", ".join(own))
+                if stand_in(one).kind == "equino"
+                else ("Fixed", listed(own))
+            )
+            rows[taken[0] + f" of {key}" * several] = taken[1]
     print_rows(rows)
 
 
-def _model(source: Path, model: Path | None, method: str | None) -> "Model":
+def _model(
+    source: Path, model: Path | None, method: str | None, values: dict[str, float]
+) -> "Model":
+    from feol.runtime.values import within
+
     is_deck = source.suffix.lower() == ".toml"
     if model is not None and not is_deck:
         raise InputError(f"{source}: --model goes with an RVE deck (.toml). Name only one model.")
     if method is not None and (model is not None or not is_deck):
         raise InputError(f"{model or source}: a model file has its method. Leave out --method.")
     if not is_deck:
-        return feol.load_model(source)
-    rve = describe_image(feol.read_rve(source))
+        loaded = feol.load_model(source)
+        with within(source):
+            return feol.with_parameters(loaded, values) if values else loaded
+    rve = describe_image(with_settings(lambda: feol.read_rve(source), values))
     return model_of(rve, model, None if model else _method(rve, method, source))
 
 

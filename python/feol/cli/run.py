@@ -81,6 +81,8 @@ def run(
     for number, material in enumerate(result.summary["materials"], 1):
         if material.get("exact"):
             rows[f"Material {number}"] = "its cell is linear, so its model is exact"
+        if (error := material.get("interpolation_error")) is not None:
+            rows[f"Material {number}"] = f"its cells are interpolated to {100 * error:.1g}%"
         if "improved_model" in material:
             rows[f"Material {number}"] = f"its improved model is {out / material['improved_model']}"
     rows["Results"] = str(out / "result.pvd")

@@ -32,7 +32,8 @@ from feol.runtime.files import StrPath
 from feol.runtime.ranks import Comm, warn
 from feol.runtime.values import BadValue, Values, nearest, within
 from feol.rve.cell import Rve
-from feol.rve.settings import INNER_KEYS, CellSettings, Phase, Training
+from feol.rve.family import ranges_of
+from feol.rve.settings import INNER_KEYS, CellSettings, Phase, Training, given_ranges
 from feol.rve.voxels.phases import check_region
 from feol.structure.case import Buckling, Case, Frequencies, Material, Output, Steps, mesh_for
 from feol.structure.loads import LOADS, Displacement, Force, Load, amplitude_of
@@ -70,11 +71,16 @@ def _read_rve(path: StrPath, comm: Comm | None, cells: dict[Path, Rve | None]) -
     deck = read_deck(Path(path))
     if "material" in deck.values and "phase" not in deck.values:
         raise InputError(f"{path}: this is a case deck. Give an RVE deck, which has [[phase]].")
-    deck.allow(("mesh", *_IMAGE_KEYS, "phase", "training", *CellSettings.model_fields))
+    deck.allow(
+        ("mesh", *_IMAGE_KEYS, "phase", "training", "parameters", *CellSettings.model_fields)
+    )
     tables = deck.take_tables("phase")
     cells[Path(os.path.realpath(path))] = None
     phases = [_phase(table, cells) for table in tables]
     training = _build(deck.take_table("training"), Training)
+    place, ranges = deck.place("parameters"), deck.values.pop("parameters", None)
+    with within(place):
+        ranges = given_ranges(ranges)
     mesh = _mesh_or_image(deck)
     settings = deck.build(CellSettings).model_dump()
     for table, phase in zip(tables, phases, strict=True):
@@ -85,7 +91,10 @@ def _read_rve(path: StrPath, comm: Comm | None, cells: dict[Path, Rve | None]) -
             check_region(phase.region)
     settings |= {"source": str(Path(path).absolute()), "comm": comm}
     with within(path):
-        return Rve(mesh, phases, training, **settings)
+        rve = Rve(mesh, phases, training, parameters=ranges, **settings)
+    with within(place):
+        rve.parameters = ranges_of(rve)
+    return rve
 
 
 def read_case(
@@ -355,7 +364,7 @@ def _material(table: Table, changes: dict[str, object], cells: dict[Path, Rve]) 
         more["angle"] = table.values.pop("angle")  # it turns the layup, and not a law's own axes
     if "law" not in table.values and "rve" in table.values:
         _drop_replaced_law(table)
-    more |= _law_or_cell(table, (*_PLACEMENT, *_SECTION), changes, cells)
+    more |= _law_or_cell(table, (*_PLACEMENT, *_SECTION, "parameters"), changes, cells)
     if not (plies or "law" in more or "rve" in more):
         raise table.error("", "there is neither a law nor an RVE. Give rve or law.")
     return table.build(Material, **more)

@@ -41,14 +41,14 @@ def literal(value: float) -> str:
 
 
 def tables(arrays: dict[str, NDArray]) -> str:
-    """Module variables with the arrays' shapes and values. Only `max_strain` may be public."""
+    """Module variables with the arrays' shapes and values. Only the protected may be public."""
     declarations = [_declaration(*item) for item in arrays.items()]
     return "\n".join([*declarations, "", *(x for item in arrays.items() for x in _data(*item))])
 
 
 def _declaration(name: str, array: NDArray) -> str:
     kind = "integer" if array.dtype.kind == "i" else "real(dp)"
-    protected = ", protected" if name == "max_strain" else ""
+    protected = ", protected" if name in ("max_strain", "own_parameters") else ""
     return f"   {kind}{protected} :: {name}({', '.join(map(str, array.shape))})"
 
 

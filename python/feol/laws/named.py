@@ -1,6 +1,6 @@
 """The numbers of a phase or a material by name, such as `young` and `strength.tension`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -101,6 +101,15 @@ def named_numbers(values: Mapping[str, float], names: Iterable[str]) -> dict[str
             raise InputError(f"{name} = {str(value)[:40]!r} is not valid. Give a number.")
         found[name] = float(value)
     return found
+
+
+def flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A table's entries by their whole names. TOML makes inner tables of names without quotes."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{str(key).strip()}.")
+        else:
+            yield prefix + str(key).strip(), value
 
 
 def listed(values: Mapping[str, float]) -> str:

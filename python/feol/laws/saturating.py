@@ -1,6 +1,8 @@
 """The deviatoric energy of the nonlinear elastic law, and its conjugate."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import lax
@@ -19,9 +21,12 @@ class Saturating(Limited):
 
     def __init__(self, alpha1: float, alpha2: float, dimension: int) -> None:
         self.alpha1, self.alpha2 = alpha1, alpha2
-        self.limit = alpha1
+        self.limit, self._dimension = alpha1, dimension
         self.strain_map = deviator_basis(dimension)
         self.stress_map = self.strain_map / SHARE[PLACES[dimension]]
+
+    def parted(self) -> tuple[Callable[..., "Saturating"], tuple[float, ...]]:
+        return _MAKERS[self._dimension], (self.alpha1, self.alpha2)
 
     def energy(self, y: Traced) -> Traced:
         return self.alpha1 * self.alpha2 * _excess(_norm(y) / self.alpha2)
@@ -35,6 +40,9 @@ class Saturating(Limited):
     def conjugate(self, f: Traced, y: Traced) -> Traced:
         x = _norm(f) / -self.alpha1
         return jnp.where(x > -1, self.alpha1 * self.alpha2 * _excess(x), jnp.inf)
+
+
+_MAKERS = {n: functools.partial(Saturating, dimension=n) for n in (2, 3)}
 
 
 def _norm(y: Traced) -> Traced:

@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,13 @@ class Remainder(ABC):
     strain_map: Floats
     stress_map: Floats
     safe_in_float32 = False  # its force is right to six digits in single precision
+
+    def parted(self) -> tuple[Callable[..., "Remainder"], tuple[float, ...]]:
+        """What makes it, and from which constants. Compiled code serves any constants."""
+        return self._itself, ()
+
+    def _itself(self) -> "Remainder":
+        return self
 
     @abstractmethod
     def energy(self, y: Traced) -> Traced: ...
@@ -59,12 +67,21 @@ class Split:
             return energy
         from feol.runtime.compiled import in_chunks
 
-        return energy + in_chunks(self._remainder_energy, 4096, strain)
+        return energy + in_chunks(functools.partial(_energy, self.remainder), 4096, strain)
 
-    @functools.cached_property
-    def _remainder_energy(self) -> Any:
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit`, for a function of a remainder and then of arrays."""
+
+    @functools.cache
+    def jitted() -> Any:
         import jax
 
-        part = self.remainder
-        assert part is not None
-        return jax.jit(lambda strain: part.energy(part.strain_map[:, : strain.shape[1]] @ strain.T))
+        return jax.jit(lambda make, given, *rest: function(make(*given), *rest), static_argnums=0)
+
+    return lambda remainder, *arrays: jitted()(*remainder.parted(), *arrays)
+
+
+@compiled
+def _energy(part: Remainder, strain: Traced) -> Traced:
+    return part.energy(part.strain_map[:, : strain.shape[1]] @ strain.T)

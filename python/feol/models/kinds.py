@@ -18,6 +18,8 @@ class Kind:
     runs_in_fortran: bool = False  # so serving it loads feol's solver
     exporter: str | None = None  # a module like `feol.export.equino`
     paper_trainer: str | None = None  # in place of `trainer`, for a deck with recipe = "paper"
+    family: str | None = None  # its subclass of `Family`, for a cell with [parameters]
+    family_trainer: str | None = None  # from the centre's `Rve`, the `Ranges` and `Tasks` to that
 
 
 # By the `kind` of their class, which their files keep, and which must therefore never change.
@@ -28,6 +30,8 @@ KINDS = {
         trainer="feol.models.equino.recipe:train_equino",
         exact_if_linear=True,
         exporter="feol.export.equino",
+        family="feol.models.family.equino:EquinoFamily",
+        family_trainer="feol.models.family.equino_recipe:train_family",
         paper_trainer="feol.baselines.recipes:train_published_equino",
     ),
     "reduced": Kind(
@@ -38,6 +42,8 @@ KINDS = {
         exact_if_linear=True,
         runs_in_fortran=True,
         exporter="feol.export.reduced",
+        family="feol.models.family.reduced:ReducedFamily",
+        family_trainer="feol.models.family.reduced_recipe:train_family",
     ),
     "operator": Kind(
         method="vionet",

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from feol.backend.callbacks import ServedMaterial
 from feol.mechanics.components import STRAINS, as_strains
 from feol.mechanics.kinematics import Kinematics
+from feol.models.kinds import KINDS
 from feol.models.model import Model
 from feol.runtime.arrays import Bools, Floats
 from feol.runtime.errors import InputError
@@ -53,6 +54,14 @@ class Provenance:
         return cls(header["rve_hash"], dimension, limits, *rest)
 
 
+class InFamily(Protocol):
+    """A model's place in the family that it was taken from."""
+
+    @property
+    def outside(self) -> bool: ...
+    def save(self, path: StrPath) -> None: ...
+
+
 class StandIn(Model, ServedMaterial):
     """The defaults are those of a model without history, which JAX serves through the bridge."""
 
@@ -60,6 +69,7 @@ class StandIn(Model, ServedMaterial):
     viscous = False
     takes_temperature = False
     exact = False  # it is right at any strain, as the model of a linear cell is
+    membership: InFamily | None = None
 
     def __init__(self, provenance: Provenance, rve: "Rve | None") -> None:
         self.provenance, self._rve = provenance, rve
@@ -115,9 +125,13 @@ class StandIn(Model, ServedMaterial):
 
     def out_of_range(self, strain: ArrayLike) -> Bools:
         beyond = abs(as_strains(strain, self.dimension)) > self.max_strain
-        return np.asarray(beyond.any(axis=1) & (not self.exact))
+        outside = self.membership is not None and self.membership.outside
+        return np.asarray((beyond.any(axis=1) | outside) & (not self.exact))
 
     def save(self, path: StrPath) -> None:
+        if self.membership is not None:
+            self.membership.save(path)
+            return
         header, arrays = self.content()
         header = {"kind": self.kind, **vars(self.provenance), **header}
         MODEL_FILE.write(prepare_file(path), header, arrays)
@@ -127,6 +141,14 @@ class StandIn(Model, ServedMaterial):
         from feol.backend.materials import served
 
         return served(self, Kinematics.small_strain(self.dimension))
+
+    def with_true_tangent(self) -> "NativeMaterial":
+        """`native`, but that a network's Jacobian is not made symmetric."""
+        from feol.backend.materials import served
+
+        if KINDS[self.kind].runs_in_fortran:
+            return self.native()
+        return served(self, Kinematics.small_strain(self.dimension), symmetric=False)
 
     @abstractmethod
     def fields_at(self, strain: Floats) -> "MicroFields":

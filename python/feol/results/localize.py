@@ -20,8 +20,10 @@ from feol.runtime.errors import InputError
 from feol.runtime.files import StrPath, prepare_file
 from feol.runtime.ranks import warn
 from feol.rve.cell import Rve, fields_after, law_digests, solid_of, solver_of
+from feol.rve.family import member_of
 from feol.rve.path import LoadPath
 from feol.rve.solver import MicroFields
+from feol.server import model_for
 from feol.strength.first_failure import Failure, rate_field
 from feol.strength.phases import has_strength
 
@@ -85,6 +87,8 @@ def localize(
             "the RVE that the case was solved with."
         )
     point = choose_point(result, _with_these_laws(result, numbers, rve), at)
+    material = _member_at(result, point, material, rve)
+    rve = material if isinstance(material, Rve) else material.rve
     worst = result.summary.get("strength", {})
     if (
         time is None
@@ -146,6 +150,18 @@ def _localized(
         place = at_points(solver.mesh, solver.body.elements, solver.mesh.points)[point]
         found.inner[name] = _localized(cell, None, own, part or None, place, time)
     return found
+
+
+def _member_at(result: Result, point: int, given: Rve | Model, rve: Rve) -> Rve | Model:
+    """With the parameters of the point's element, if they vary."""
+    element = result.points["element"][point]
+    names = result.summary["materials"][result.elements["material"][element] - 1].get(
+        "parameter_fields"
+    )
+    if not names:
+        return rve if isinstance(given, Rve) else given
+    member = member_of(rve, {name: float(result.elements[name][element]) for name in names})
+    return member if isinstance(given, Rve) else model_for(stand_in(given), member)
 
 
 def _step_at(result: Result, time: float | None) -> int:

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from feol.mesh import Mesh
 from feol.mesh.separate import separate
 from feol.runtime.arrays import Floats
+from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm
 
 Fields = Mapping[str, np.ndarray]
@@ -32,6 +33,7 @@ class Result:
     points: Fields
     _comm: Comm | None = None  # of the ranks that share the points
     _repeated: Fields | None = None  # the other materials' values at those nodes
+    _gradient: Callable[[str], dict[str, Any]] | None = dataclasses.field(default=None, repr=False)
 
     @property
     def status(self) -> str:
@@ -91,6 +93,19 @@ class Result:
     @property
     def displacement(self) -> Floats:
         return self.nodes["displacement"]
+
+    def gradient(self, column: str) -> dict[str, Any]:
+        """The derivatives of a column of the history, such as "reaction_right_y", at the last step.
+
+        They are by each of the materials' `parameters`, and each that a cell has a range for: a
+        number or, for a field, one for each element. For cases without history. Collective.
+        """
+        if self._gradient is None:
+            raise InputError("Only the result that a solve returns has a gradient. Run the case.")
+        return self._gradient(column)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_gradient": None}
 
     def gather(self) -> "Result":
         """The same result with all ranks' points, in the order of the elements. Collective."""

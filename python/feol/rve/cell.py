@@ -24,7 +24,7 @@ from feol.rve.layout import CellLayout
 from feol.rve.path import STEPS, LoadPath, path_end
 from feol.rve.plate.cell import PlateCell, PlateProperties, plate_strains
 from feol.rve.properties import Properties, cell_properties
-from feol.rve.settings import NO_FRACTION, CellSettings, Phase, Training
+from feol.rve.settings import NO_FRACTION, CellSettings, Phase, Training, given_ranges
 from feol.rve.solver import CellSolver, MicroFields
 from feol.rve.voxels.layout import ImageLayout
 from feol.rve.voxels.solver import VoxelSolver
@@ -37,7 +37,8 @@ class Rve(Nestable):
     strains. `periods` are the lattice vectors of a cell that is no box. `boundary` is "periodic",
     a uniform "displacement" or "traction", or "plate". `coincident` is "merge" or "apart", for
     separate nodes in one place. `linear_solver` is "direct", "iterative" or, to choose by size,
-    "auto". `source` is the deck, which results name.
+    "auto". `source` is the deck, which results name. `parameters` has the ranges for which one
+    model is trained, as in {"matrix.young": [2000, 5000]}.
 
     A plate cell is periodic in x and y, and free in z. Its strains are the membrane strains and the
     curvatures, and its stresses the forces and the moments per length.
@@ -61,6 +62,7 @@ class Rve(Nestable):
         coarsen: int | Sequence[int] | None = None,
         solver: str | None = None,
         linear_solver: str = "auto",
+        parameters: Mapping[str, Sequence[float]] | None = None,
         comm: Comm | None = None,
     ) -> None:
         given: dict[str, Any] = {"plane": plane, "boundary": boundary, "coincident": coincident}
@@ -69,6 +71,7 @@ class Rve(Nestable):
         self._settings = CellSettings(**given)
         self.phases, self.training, self.source = tuple(phases), training or Training(), source
         self._geometry, self._comm, self._changes = mesh, comm, dict[str, float]()
+        self.parameters = given_ranges(parameters)
         self._image: ImageLayout | None = None
         self._own: CellSolver | VoxelSolver
         if isinstance(mesh, Mesh) and mesh.is_shell:
@@ -265,6 +268,7 @@ def variant_of(
     settings = settings_of(rve).model_dump()
     settings["comm"] = rve._comm if comm is None else comm  # noqa: SLF001
     variant = Rve(geometry_of(rve), phases, rve.training, source=rve.source, **settings)
+    variant.parameters = rve.parameters
     # A value for all three axes replaces the earlier ones for single axes.
     kept = {k: v for k, v in changes_of(rve).items() if k.rpartition(".")[0] not in changes}
     changes_of(variant).update(kept, **changes)

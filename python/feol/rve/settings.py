@@ -1,13 +1,15 @@
 """What an RVE deck says besides its mesh."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from feol.backend.solvers import SolverName
 from feol.laws.base import Law
 from feol.laws.derived import CellLaw
 from feol.laws.linear import Void
+from feol.laws.named import flattened
 from feol.laws.placement import Placement
 from feol.mesh import describe
 from feol.runtime.errors import InputError
@@ -80,6 +82,27 @@ def require_solid(source: str, settings: CellSettings) -> None:
             "shell, and has no stiffness as a solid: it cannot be a ply, a phase, or the material "
             "of solid elements, and has no models or paths. Give it to shells, or remove that key."
         )
+
+
+def given_ranges(table: Mapping[str, Any] | None) -> dict[str, tuple[float, float]]:
+    """The table [parameters], whose names only the cell can check."""
+    if not isinstance(table, Mapping | None):
+        raise InputError('give the parameters by name, as in {"matrix.young": [2000, 5000]}.')
+    ranges = dict[str, tuple[float, float]]()
+    for name, ends in flattened(table or {}):
+        try:
+            low, high = TypeAdapter(tuple[Real, Real]).validate_python(ends)
+        except ValidationError:
+            low = high = 0.0
+        if name in ranges:
+            raise InputError(f"{name} is given twice. Remove one.")
+        if not low < high:
+            raise InputError(
+                f"{name} = {str(ends)[:40]} is no range. Give the least and then the largest "
+                "value, as in [25, 100]."
+            )
+        ranges[name] = low, high
+    return ranges
 
 
 class Training(Values):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, InstanceOf, StrictBool, field_validator, model_validator
+from pydantic import Field, InstanceOf, PlainValidator, StrictBool, field_validator, model_validator
 
 from feol.backend.solvers import SolverName
 from feol.constraints.coupling import Coupling
@@ -16,9 +16,12 @@ from feol.mesh import Mesh
 from feol.mesh.surfaces import NOT_A_SHELL, as_shell, why_a_shell
 from feol.models.kinds import CASE_METHODS
 from feol.models.model import Model
+from feol.runtime.errors import InputError
 from feol.runtime.values import AnyCase, Positive, Real, Values, Whole
 from feol.rve.cell import Rve
+from feol.rve.settings import region_name
 from feol.structure.loads import Load
+from feol.structure.material_parameters import given_parameters, keys_of, with_numbers
 from feol.structure.ply import Layup, Ply
 
 _Step = Annotated[Positive, Field(ge=1e-9, le=1)]
@@ -31,7 +34,8 @@ class Material(Placement):
 
     `model` is a trained model or its file. Without it, one is trained or taken from the cache.
     Without `method`, a cell with history or under a temperature is "reduced", and any other
-    "equino".
+    "equino". `parameters` give the law or the cell other values: each a number, the name of an
+    element field, or an array with a number for each of the mesh's elements.
 
     A shell has a `thickness`, or plies from the bottom up: a `layup` of its own law or RVE, such as
     "[0/45/-45/90]s" or a list of angles, with `ply_thickness`; or `plies`. The projection of
@@ -48,6 +52,16 @@ class Material(Placement):
     plies: Annotated[tuple[Ply, ...], Field(min_length=1)] | None = None
     direction: tuple[Real, Real, Real] | None = None
     offset: Real | None = None
+    parameters: Annotated[dict[str, Any], PlainValidator(given_parameters)] = Field(
+        default_factory=dict
+    )
+
+    @property
+    def parameter_keys(self) -> dict[str, str]:
+        """For each of its `parameters`, the key in its law or the name in its cell."""
+        if not self.parameters:
+            return {}
+        return keys_of(list(self.parameters), region_name(self), self.law or self.rve)
 
     @property
     def has_plies(self) -> bool:
@@ -116,6 +130,18 @@ class Material(Placement):
             raise ValueError("a void is a phase of a cell. In a structure, leave it unmeshed")
         if self.strength is not None and self.strength.quantile is not None:
             raise ValueError("quantile belongs to the strength of a cell's phase. Remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _take_numbers(self) -> Self:
+        key = "rve" if self.law is None else "law"
+        if self.parameters and vars(self)[key] is None:
+            raise ValueError("parameters are for its own law or rve, and it has none. Remove them")
+        if self.parameters:
+            try:
+                vars(self)[key] = with_numbers(vars(self)[key], self.parameters, region_name(self))
+            except InputError as error:
+                raise ValueError(f"in parameters, {str(error).removesuffix('.')}") from None
         return self
 
 

@@ -1,18 +1,21 @@
 """Solving a case, once or for many loads."""
 
 import contextlib
+import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 from feol.results.result import Result
 from feol.runtime.clock import Clock
 from feol.runtime.errors import FeolError, InputError
 from feol.runtime.files import StrPath
-from feol.runtime.ranks import Comm, communicator, gathered_notices
+from feol.runtime.ranks import Comm, communicator, gathered_notices, quietly
 from feol.runtime.values import within
 from feol.structure.analysis import Analysis
 from feol.structure.case import Case
 from feol.structure.control.choice import choose_control
+from feol.structure.gradient import Solution, gradient, why_no_gradient
 from feol.structure.loads import Load
 from feol.structure.modes.inertia import inertia_of
 from feol.structure.record.journal import Journal
@@ -32,6 +35,7 @@ class Structure:
         self._clock = Clock()
         self._comm, self._closed = communicator(comm), False
         self._engine: Engine | None = None  # its elements depend on the models
+        self._solution: Solution | None = None  # at which the engine stands
         with self._clock.phase("setup"), within(case.source):
             self._layout = Layout(case)
             if case.frequencies is not None:
@@ -63,20 +67,47 @@ class Structure:
                     case = for_a_margin(self.case, self._layout)
                     self._engine = Engine(case, self._layout, self._comm)
             control = choose_control(self._engine, loading, clock, journal.path, restart)
-            return Analysis(self._engine, loading, control, journal, clock).run(restart)
+            self._solution = None
+            result = Analysis(self._engine, loading, control, journal, clock).run(restart)
+        if obstacle := why_no_gradient(self._layout, loading):
+            return dataclasses.replace(result, _gradient=functools.partial(_refuse, obstacle))
+        self._solution = solution = Solution.of(self._engine, loading)
+        return dataclasses.replace(result, _gradient=functools.partial(self._gradient, solution))
+
+    def _gradient(self, solution: Solution, column: str) -> dict[str, Any]:
+        """Once the structure is closed, an engine is made just for this."""
+        with within(self.case.source), contextlib.ExitStack() as stack:
+            if (engine := self._engine) is None:
+                with quietly():
+                    engine = Engine(self.case, self._layout, self._comm)
+                stack.push(functools.partial(_close_in_step, engine))
+            if solution is not self._solution:
+                self._solution = None
+                solution.restore(engine)
+            return gradient(engine, solution.loading, column)
 
     def close(self) -> None:
         if self._engine is not None:
             self._engine.close()
-        self._engine, self._closed = None, True
+        self._engine, self._solution, self._closed = None, None, True
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: object) -> None:
-        # After any other error the ranks may be at different places, and must not wait here.
-        if error is None or isinstance(error, FeolError):
-            self.close()
+        _close_in_step(self, kind, error, traceback)
+
+
+def _close_in_step(
+    owner: Structure | Engine, kind: type | None, error: BaseException | None, traceback: object
+) -> None:
+    """After any other error the ranks may be at different places, and must not wait here."""
+    if error is None or isinstance(error, FeolError):
+        owner.close()
+
+
+def _refuse(obstacle: str, column: str) -> dict[str, Any]:
+    raise InputError(f"There is no gradient of {column}. {obstacle}")
 
 
 def run(

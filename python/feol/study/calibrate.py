@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from feol.deck.curve_table import read_curve
 from feol.laws.named import known_name, named_numbers
+from feol.models.family.base import Family, require_family
+from feol.models.model import Model
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import FeolError, InputError
 from feol.runtime.files import StrPath
@@ -25,6 +27,7 @@ from feol.runtime.ranks import (
 from feol.runtime.tasks import Arrays, Tasks
 from feol.runtime.values import within
 from feol.rve.cell import Rve, changes_of, homogenizer_of
+from feol.rve.family import ranges_of
 from feol.rve.parameters import cell_keys, cell_parameters, changed_cell, motion_of
 from feol.rve.voxels.solver import VoxelSolver
 from feol.study.calibration import Calibration
@@ -32,9 +35,11 @@ from feol.study.curves import Curve
 from feol.study.fitting import Fit, Fitter
 from feol.study.quantities import Quantities, failures, is_strength, measure
 from feol.study.variables import Limits, Variable, variable
+from feol.training import default_method, kept_family
 
 _DATA_ERROR = 0.01  # for which the sensitivities are given
 _UNDETERMINED = 0.5
+_MODEL_CORRECTIONS = 2  # by FE, of a fit with a model; each leaves about the square of its error
 _DIGITS = 7
 
 
@@ -64,6 +69,7 @@ def calibrate(
         with within(rve.source):
             variables = _variables(rve, vary)
         data = _Data(rve, measured or {}, curves, temperature)
+        data.family = _family_for(rve, list(variables), data.curves, comm)
         start = {name: one.start for name, one in variables.items()}
         first = changed_cell(rve, start)
         before = data.first_values(first)
@@ -72,10 +78,11 @@ def calibrate(
             bar.bar_format = "{desc:<22}{n} cells solved in {elapsed}{postfix}"
             search = _Search(rve, variables, data, comm, bar)
             fit = search.fitter.fit(np.ones(len(variables)))
-            if thinned := [curve for curve in data.curves if len(curve.few) < len(curve.many)]:
+            thinned = [c for c in data.curves if data.family or len(c.few) < len(c.many)]
+            for _ in range(_MODEL_CORRECTIONS if data.family else bool(thinned)):
                 cell = changed_cell(rve, search.values(fit.x))
                 for curve in thinned:
-                    curve.correct(cell, curve.respond(cell, curve.many))
+                    curve.correct(data.quickest(cell), curve.respond(cell, curve.many))
                 fit = search.fitter.fit(fit.x)
         values, cell = _rounded(rve, search.values(fit.x))
         fitted, after = (
@@ -130,6 +137,14 @@ def _variables(rve: Rve, vary: Sequence[str] | Mapping[str, Limits | None]) -> d
     return found
 
 
+def _family_for(rve: Rve, names: list[str], curves: list[Curve], comm: Comm) -> Family | None:
+    """One that has been trained, and has ranges for all that is varied."""
+    if not curves or set(names) - set(ranges_of(rve)) or homogenizer_of(rve).is_linear:
+        return None
+    method = default_method(rve, any(curve.path.temperature.any() for curve in curves))
+    return kept_family(rve, method, comm)
+
+
 class _Data:
     """The measurements. `names` gives the name in the cell's axes for each of the user's keys."""
 
@@ -141,6 +156,7 @@ class _Data:
         temperature: float,
     ) -> None:
         self.temperature, self.curves = temperature, list[Curve]()
+        self.family: Family | None = None  # its model follows the curves during the search
         with within(rve.source):
             quantities = Quantities(rve)
             self.names = {key: quantities.resolve(key) for key in measured}
@@ -184,7 +200,13 @@ class _Data:
 
     def residuals(self, rve: Rve) -> Floats:
         errors = [value / self.measured[key] - 1 for key, value in self.values(rve).items()]
-        return np.concatenate([errors, *(curve.residuals(rve) for curve in self.curves)])
+        material = self.quickest(rve)
+        return np.concatenate([errors, *(curve.residuals(material) for curve in self.curves)])
+
+    def quickest(self, rve: Rve) -> Rve | Model:
+        if self.family is None or require_family(model := self.family.member(rve)).outside:
+            return rve
+        return model
 
     def scatter(self) -> Floats:
         """Of each residual, if each value and each fitted point of a curve scatters by its size."""
@@ -195,6 +217,8 @@ class _Data:
         if any(key.strip().lower() != name for key, name in self.names.items()):
             axes = ", ".join(f"{k} is {axis}" for k, axis in enumerate(self._axes, 1))
             yield f"Of the ply's axes, {axes}."
+        if self.family is not None:
+            yield "The search has used the model of the cell's family. The result is that of FE."
         for curve in self.curves:
             yield (
                 f"{curve.label} prescribes {', '.join(curve.prescribed)}, with no other stress, "

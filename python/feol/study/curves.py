@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feol.mechanics.components import STRAINS
+from feol.models.model import Model
 from feol.models.paths import follow_path
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
@@ -74,7 +75,7 @@ class Curve:
         self._counts, self._weights = np.maximum(counts, 1), np.sqrt(counts / counts.sum(axis=0))
         self._targets = self.measured[self.few]
 
-    def respond(self, rve: Rve, rows: Ints) -> Floats:
+    def respond(self, rve: Rve | Model, rows: Ints) -> Floats:
         """What the cell gives for the measured columns, with one step to each of the rows."""
         path = {key: values[rows] for key, values in vars(self.path).items()}
         response = follow_path(rve, **path)
@@ -83,7 +84,7 @@ class Curve:
             [getattr(response, kind)[:, self.components.index(axes)] for kind, axes in places]
         )
 
-    def residuals(self, rve: Rve) -> Floats:
+    def residuals(self, rve: Rve | Model) -> Floats:
         """Their squares sum to each column's mean square error, relative to its largest value."""
         differences = np.where(
             np.isnan(self._targets), 0, self.respond(rve, self.few) - self._targets
@@ -94,9 +95,9 @@ class Curve:
         """For a response at the many rows, the root of each column's mean square error."""
         return np.sqrt(np.nanmean((response - self.measured[self.many]) ** 2, axis=0)) / self.sizes
 
-    def correct(self, rve: Rve, response: Floats) -> None:
+    def correct(self, rve: Rve | Model, response: Floats) -> None:
         """Shift the targets, so that the few rows have the local mean errors of the many. That
-        takes the error of their long steps out of the fit, and averages the noise."""
+        takes the errors of their long steps and of a model out of the fit, and averages noise."""
         errors = self._gathered(np.nan_to_num(response - self.measured[self.many])) / self._counts
         self._targets = self.respond(rve, self.few) - errors
 

@@ -24,7 +24,13 @@ def identity(*things: object) -> str:
 def _parts(thing: object) -> Iterator[bytes]:
     inner: list[object] = []
     if isinstance(thing, Rve):
-        inner = [geometry_of(thing), thing.phases, thing.training, settings_of(thing)]
+        inner = [
+            geometry_of(thing),
+            thing.phases,
+            thing.training,
+            settings_of(thing),
+            thing.parameters,
+        ]
     elif isinstance(thing, Law) and behaviour_of(thing).source:  # a program
         inner = [behaviour_of(thing).source, [v for _, v in thing if not callable(v)]]
     elif isinstance(thing, Values):

@@ -17,14 +17,16 @@ from feol.laws.named import known_name
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import FeolError, InputError
 from feol.runtime.files import StrPath, prepare_file
-from feol.runtime.ranks import Comm, communicator, kept_notices, on_first, one_thread
+from feol.runtime.ranks import Comm, communicator, kept_notices, on_first, one_thread, quietly
 from feol.runtime.tasks import Arrays, Tasks
 from feol.runtime.values import within
 from feol.rve.cell import Rve, homogenizer_of, plate_of
+from feol.rve.family import ranges_of
 from feol.rve.parameters import cell_keys, changed_cell, motion_of
 from feol.rve.path import LoadPath
 from feol.structure.case import Case
 from feol.structure.parameters import case_targets, changed_case
+from feol.structure.setup.layout import Layout
 from feol.study.identity import identity
 from feol.study.member_outputs import Row, case_row, cell_row, loaded_cell_row, plate_row
 from feol.study.members import ends, members
@@ -82,6 +84,9 @@ def sweep(
     if restart:
         on_first(comm, tasks.discard)
 
+    if isinstance(subject, Case):
+        _train_families(subject, fixed, names, comm)
+
     def work(number: int) -> Arrays:
         try:
             with kept_notices() as notices:
@@ -124,6 +129,22 @@ def _check_fractions(
                 with within(name):
                     for end in ends(one, column):
                         motion.check(end)
+
+
+def _train_families(case: Case, fixed: Mapping[str, float], names: list[str], comm: Comm) -> None:
+    """All ranks train together what each would otherwise train for its first member."""
+    targets = case_targets(case)
+    for number, material in enumerate(case.materials):
+        if material.rve is None or material.model is not None or material.method == "fe2":
+            continue
+        varied = {t.key for name in names for t in targets[name] if t[:2] == (number, True)}
+        if not (ranges := ranges_of(material.rve)) or varied - set(ranges):
+            continue
+        with contextlib.suppress(InputError):  # each member will say what is wrong
+            with quietly():
+                source = Layout(changed_case(case, fixed)).sources[number]
+            if not source.linear:
+                source.find_model(comm)
 
 
 def _solver(

@@ -73,12 +73,10 @@ class EnergyProduct:
         return fluctuations
 
 
-def build_bases(
-    cell: CellSolver, strains: Floats, snapshots: Floats, displacement_modes: int, stress_modes: int
-) -> Bases:
-    """At most that many modes besides the linear solutions; fewer if the snapshots have fewer."""
-    product = EnergyProduct(cell)
-    count, points = cell.hypothesis.stresses, len(cell.weights)
+def linear_solutions(product: EnergyProduct) -> tuple[Floats, Floats, Floats]:
+    """At rest: the fluctuation for each mean strain, the stress field for each mean stress, and the
+    homogenized stiffness."""
+    count, points = product.cell.hypothesis.stresses, len(product.cell.weights)
     # In 2D the fourth is for a uniform ε_zz. With it, the first modes carry the mean of σzz too.
     units = np.broadcast_to(np.eye(count)[:, None], (count, points, count))
     linear_stress = product.per_piece(units, product.stiffness)
@@ -86,9 +84,19 @@ def build_bases(
     product.equilibrate(linear_stress)  # a second pass takes out the first one's round-off
     stiffness = product.mean(linear_stress)
     carriers = np.tensordot(np.linalg.inv(stiffness), linear_stress, 1)
+    return linear_u, carriers, stiffness
+
+
+def build_bases(
+    cell: CellSolver, strains: Floats, snapshots: Floats, displacement_modes: int, stress_modes: int
+) -> Bases:
+    """At most that many modes besides the linear solutions; fewer if the snapshots have fewer."""
+    product = EnergyProduct(cell)
+    count, points = cell.hypothesis.stresses, len(cell.weights)
+    linear_u, carriers, stiffness = linear_solutions(product)
 
     white = product.whiten_fluctuations(linear_u)
-    first = _orthonormalizer(white, count, 1e-9 * np.sqrt(np.trace(stiffness))) @ linear_u
+    first = orthonormalizer(white, count, 1e-9 * np.sqrt(np.trace(stiffness))) @ linear_u
     if not len(strains):
         return Bases(first, carriers)
 
@@ -102,14 +110,14 @@ def build_bases(
     white, white_first = product.whiten_fluctuations(rest), product.whiten_fluctuations(first)
     overlap = white @ white_first.T
     white -= overlap @ white_first
-    higher_u = _orthonormalizer(white, displacement_modes, noise) @ (rest - overlap @ first)
+    higher_u = orthonormalizer(white, displacement_modes, noise) @ (rest - overlap @ first)
 
     stresses = np.empty((len(strains), points, count))
     for stress, strain, u, size in zip(stresses, strains, snapshots, sizes, strict=True):
         stress[:] = cell.fields(strain, u).stress / size
         stress -= np.tensordot(product.mean(stress), carriers, 1)
     white = product.whiten_stresses(stresses)
-    higher = np.tensordot(_orthonormalizer(white, stress_modes, noise), stresses, 1)
+    higher = np.tensordot(orthonormalizer(white, stress_modes, noise), stresses, 1)
     del stresses, white
     product.equilibrate(higher)  # the bound rests on this
     higher -= np.tensordot(product.mean(higher), carriers, 1)
@@ -119,7 +127,7 @@ def build_bases(
     return Bases(np.concatenate([first, higher_u]), np.concatenate([carriers, higher]))
 
 
-def _orthonormalizer(white: Floats, most: int, noise: float) -> Floats:
+def orthonormalizer(white: Floats, most: int, noise: float) -> Floats:
     """The combinations of the rows that are their leading POD modes: the method of snapshots."""
     squares, vectors = np.linalg.eigh(white @ white.T)
     floor = max(noise**2, 1e-13 * squares[-1])

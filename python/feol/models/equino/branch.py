@@ -34,13 +34,13 @@ class Branch:
     output: Floats  # (h, y, coefficients)
     even: bool = field(metadata={"static": True})
 
-    def __call__(self, strain: Traced) -> Traced:
+    def __call__(self, strain: Traced, members: Traced | None = None) -> Traced:
         """For strains (components, n), traced by JAX or in NumPy, which needs no compiling.
 
         Points come last here and below, so that every operation runs along them in vectors.
         """
         z, factor = inputs(self.whitening.T @ strain, self.even)
-        h = last_layer(self.hidden, z, self.even)
+        h = last_layer(self.hidden, z, self.even, members)
         width, factors, outputs = self.output.shape
         matrix = self.output.reshape(width, factors * outputs).T @ h
         parts = matrix.reshape(factors, outputs, strain.shape[1])
@@ -88,11 +88,17 @@ def inputs(y: Traced, even: bool) -> tuple[Traced, Traced]:
     return xp.vstack([*(scaled[k : k + 1] * direction[k:] for k in range(len(y))), t]), y
 
 
-def last_layer(hidden: Layers, z: Traced, even: bool) -> Traced:
+def last_layer(hidden: Layers, z: Traced, even: bool, members: Traced | None = None) -> Traced:
+    """A family's `members` (parameters, m) are further inputs, each for an equal run of points."""
     xp = _library(z)
-    h, rest = z, xp.zeros((len(z), 1))
+    h, rest = z, xp.zeros((len(z), 1 if members is None else members.shape[1]))
+    if members is not None:
+        each = z.shape[1] // members.shape[1]
+        h, rest = xp.vstack([z, xp.repeat(members, each, axis=1)]), xp.vstack([rest, members])
     for weights, biases in hidden:
         h, rest = (_swish(weights.T @ a + biases[:, None]) for a in (h, rest))
+    if members is not None:
+        rest = xp.repeat(rest, each, axis=1)
     return h - rest if even else xp.vstack([h, xp.ones_like(h[:1])])
 
 

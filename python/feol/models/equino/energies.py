@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from feol.laws.split import Remainder
+from feol.laws.split import Remainder, compiled
 from feol.models.equino.bases import Bases, EnergyProduct
 from feol.runtime.arrays import Floats, Ints, Traced
 from feol.runtime.compiled import in_chunks, on_device, padded
@@ -30,6 +30,8 @@ class NonlinearPhase:
 
 
 class ModalEnergies:
+    _states = STATES
+
     def __init__(self, cell: CellSolver, bases: Bases) -> None:
         self._bases, self._product = bases, EnergyProduct(cell)
         self._splits = [piece.split for piece in cell.pieces]
@@ -101,20 +103,27 @@ class ModalEnergies:
         self, x: Floats, strains: list[Traced], duals: list[Traced]
     ) -> Floats | float:
         return sum(
-            in_chunks(functools.partial(_test_forces, p.remainder, p.weights, y, dual), STATES, x)
+            in_chunks(
+                functools.partial(_test_forces, p.remainder, p.weights, y, dual), self._states, x
+            )
             for p, y, dual in zip(self.phases, strains, duals, strict=True)
         )
 
-    @functools.cached_property
-    def _projection(self) -> tuple[Floats, list[Traced]]:
+    def _tests(self) -> tuple[Floats, list[Traced]]:
+        """The fields whose work on a stress gives its static state, and their blocks."""
         stress, product = self._bases.stress, self._product
         compliances = [np.linalg.inv(matrix) for matrix in product.stiffness]
         tests = product.per_piece(stress, compliances)
         carriers = tests[: stress.shape[2]]  # the only modes that are not orthonormal
         carriers[:] = np.tensordot(np.linalg.inv(self.mean_compliance), carriers, 1)
-        linear = product.per_piece(self._strains, [s.stiffness for s in self._splits])
-        linear *= self._weights[:, None]
         duals = [on_device(_blocks(tests, p.members, p.remainder.strain_map)) for p in self.phases]
+        return tests, duals
+
+    @functools.cached_property
+    def _projection(self) -> tuple[Floats, list[Traced]]:
+        tests, duals = self._tests()
+        linear = self._product.per_piece(self._strains, [s.stiffness for s in self._splits])
+        linear *= self._weights[:, None]
         return np.tensordot(linear, tests, ((1, 2), (1, 2))), duals
 
     def quadratic_energies(self, x: Floats, b: Floats) -> tuple[Floats, Floats]:
@@ -126,7 +135,7 @@ class ModalEnergies:
         energy, complementary = self.quadratic_energies(x, b)
         for p, y, f in zip(self.phases, self._strain_blocks, self._force_blocks, strict=True):
             integrate = functools.partial(_integrate, p.remainder, p.weights, y, f)
-            more = in_chunks(integrate, STATES, x, b)
+            more = in_chunks(integrate, self._states, x, b)
             energy += more[0]
             complementary += more[1]
         return energy, complementary
@@ -179,7 +188,7 @@ def at_points(block: Traced, states: Traced) -> Traced:
     return (block @ states).reshape(-1, POINTS, states.shape[1])
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@compiled
 def _test_forces(
     remainder: Remainder, weights: Traced, strains: Traced, duals: Traced, x: Traced
 ) -> Traced:
@@ -192,7 +201,7 @@ def _test_forces(
     return jax.lax.scan(add, jnp.zeros((duals.shape[2], len(x))), (weights, strains, duals))[0].T
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@compiled
 def _integrate(
     remainder: Remainder, weights: Traced, strains: Traced, forces: Traced, x: Traced, b: Traced
 ) -> Traced:

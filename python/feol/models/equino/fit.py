@@ -28,12 +28,14 @@ def fit_branch(
     iterations: int,
     rng: np.random.Generator,
     stride: int = 1,
+    members: Floats | None = None,
 ) -> Branch:
     """Give `start` the layers that best add to its linear part.
 
     `metric` times an error has the energy norm as its length. Errors are relative to how far each
     strain drives the nonlinear phases, so that small strains count as much as large ones.
     The hidden layers learn from one in `stride` strains, and the last layer from all.
+    `members` are those of `last_layer`.
     """
     with float64():
         y = strains @ start.whitening
@@ -44,9 +46,9 @@ def fit_branch(
             return start
         z, factor = inputs(y.T, start.even)
         whole = z, factor / r.T, targets / scale
-        first, unravel = ravel_pytree(_random_layers([len(z), *widths], rng))
+        first, unravel = ravel_pytree(_random_layers([len(start.hidden[0][0]), *widths], rng))
         vector = np.asarray(first)
-        layers = jax.jit(lambda vector, z: last_layer(unravel(vector), z, start.even))
+        layers = jax.jit(lambda vector, z: last_layer(unravel(vector), z, start.even, members))
         backward = jax.jit(lambda vector, z, slope: jax.vjp(layers, vector, z)[1](slope)[0])
         taken = slice(None, None, stride)
         some = [np.ascontiguousarray(a) for a in (z[:, taken], whole[1][:, taken], whole[2][taken])]
@@ -64,7 +66,7 @@ def fit_branch(
             options |= {"ftol": 0, "gtol": 0}
             vector = minimize(objective, vector, jac=True, method="L-BFGS-B", options=options).x
         hidden = jax.tree.map(np.asarray, unravel(jax.device_put(vector)))
-    output = _least_squares(last_layer(hidden, z, start.even), *whole[1:])[0]
+    output = _least_squares(last_layer(hidden, z, start.even, members), *whole[1:])[0]
     output = output * scale @ np.linalg.inv(metric)
     output = output.reshape(-1, len(factor), coefficients.shape[1])
     return Branch(start.linear, start.whitening, hidden, output, start.even)
@@ -89,12 +91,14 @@ def _least_squares(h: Floats, factor: Floats, targets: Floats) -> tuple[Floats, 
     return output, float(loss), slope * (2 / count)
 
 
-def linear_branch(linear: Floats, whitening: Floats, even: bool) -> Branch:
+def linear_branch(linear: Floats, whitening: Floats, even: bool, parameters: int = 0) -> Branch:
     """A branch that is its linear part alone."""
     extra = int(not even)
     count = len(linear) * (len(linear) + 1) // 2 + 1 if even else len(linear) + 1
     output = np.zeros((1 + extra, len(linear) + extra, linear.shape[1]))
-    return Branch(linear, whitening, [(np.zeros((count, 1)), np.zeros(1))], output, even)
+    return Branch(
+        linear, whitening, [(np.zeros((count + parameters, 1)), np.zeros(1))], output, even
+    )
 
 
 def _random_layers(sizes: Sequence[int], rng: np.random.Generator) -> list[tuple[Floats, Floats]]:

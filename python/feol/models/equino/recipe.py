@@ -30,7 +30,7 @@ from feol.rve.solver import CellSolver
 _BY_STRESS = 0.4  # the share of the strains that lean to the soft directions
 # The share of the strains that is scaled down, and by at most what factor. Most points of a
 # structure are strained little. Snapshots need less of that, since the linear solutions are modes.
-_SMALL_SAMPLES, _SMALL_SNAPSHOTS = (0.3, 100), (0.2, 10)
+SMALL_SAMPLES, SMALL_SNAPSHOTS = (0.3, 100), (0.2, 10)
 _FOR_MODES = 0.85  # of the tolerance; the networks' error adds in squares, and has half of it
 _STALLED = 0.95  # more modes that leave this share of the error are not worth their cost
 _MANY = 3000  # samples, from which the fields' hidden layers need only a part
@@ -45,11 +45,7 @@ def train_equino(
     """Collective. With `focus`, most strains are drawn around those, and there are more modes than
     in a model of this `level` of growth."""
     comm, clock = tasks.comm, Clock()
-    if lacking := without_stiffness(cell.linear[0]):
-        raise InputError(
-            f"the cell on {rve.mesh.source} has no stiffness in {', '.join(lacking)}, since its "
-            "solid does not span it, and no model can be made of it. Join its parts."
-        )
+    require_stiffness(rve, cell)
     tolerance = None if focus is not None else _tolerance(cell, rve.training)
     if tolerance and rve.training.tolerance and sizing.leaves_sizes_open(rve.training):
         level = sizing.LEVELS[rve.dimension][0] * (tolerance > sizing.TOLERANCE[rve.dimension])
@@ -58,10 +54,10 @@ def train_equino(
         more = {key: 3 * vars(recipe)[key] // 2 for key in sizing.MODES}
         recipe = dataclasses.replace(recipe, **more)
     rng = np.random.default_rng(rve.training.seed)
-    draw = _Strains(rve, cell.linear[0], focus)
+    draw = Strains(rve, cell.linear[0], focus)
     snapshots = _Snapshots(cell, draw, tasks, clock)
     bases = snapshots.bases(recipe, rng)
-    strains = shrink_some(draw.for_training(recipe.samples, rng), *_SMALL_SAMPLES, rng)
+    strains = shrink_some(draw.for_training(recipe.samples, rng), *SMALL_SAMPLES, rng)
     tests = draw.over_the_range(STATES, rng)
     if tolerance and sizing.leaves_sizes_open(rve.training):
         level, bases = _grow(rve, snapshots, bases, level, tests, _FOR_MODES * tolerance, rng)
@@ -97,6 +93,14 @@ def train_equino(
     return model
 
 
+def require_stiffness(rve: Rve, cell: CellSolver) -> None:
+    if lacking := without_stiffness(cell.linear[0]):
+        raise InputError(
+            f"the cell on {rve.mesh.source} has no stiffness in {', '.join(lacking)}, since its "
+            "solid does not span it, and no model can be made of it. Join its parts."
+        )
+
+
 def _has_sizes(rve: Rve) -> bool:
     return any(getattr(rve.training, key, None) is not None for key in Recipe.__annotations__)
 
@@ -117,7 +121,7 @@ def _tolerance(cell: CellSolver, settings: Training) -> float | None:
 class _Snapshots:
     """The FE solutions so far, which more can join."""
 
-    def __init__(self, cell: CellSolver, draw: "_Strains", tasks: Tasks, clock: Clock) -> None:
+    def __init__(self, cell: CellSolver, draw: "Strains", tasks: Tasks, clock: Clock) -> None:
         self.cell, self.tasks, self.clock, self._draw = cell, tasks, clock, draw
         self._strains = np.zeros((0, cell.hypothesis.strains))
         self._fluctuations = np.zeros((0, cell.field_size))
@@ -126,7 +130,7 @@ class _Snapshots:
         known, cell = len(self._strains), self.cell
         if recipe.snapshots > known and not cell.is_linear:
             new = self._draw.for_training(recipe.snapshots - known, rng)
-            new = shrink_some(new, *_SMALL_SNAPSHOTS, rng)
+            new = shrink_some(new, *SMALL_SNAPSHOTS, rng)
             name = f"Snapshots from {known + 1}" if known else "Snapshots"
             with self.clock.phase("snapshots"):
                 solved = solve_snapshots(cell, new, self.tasks, name)
@@ -168,7 +172,7 @@ def _grow(
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Strains:
+class Strains:
     """Random strains for a cell, whose tangent at rest is `stiffness`."""
 
     rve: Rve

@@ -85,11 +85,16 @@ class Projection:
 
     def operators(self, count: int) -> Operators:
         """The operators for a cubature with at most this many points."""
-        parts, points = self._parts, self._rule.points
+        points = self._rule.points
         weights: Floats = np.zeros(0)
         if len(points):
             chosen, weights = self._cubature.rule(count)
             points = points[chosen]
+        return self.at_points(points, weights)
+
+    def at_points(self, points: Ints, weights: Floats) -> Operators:
+        """The operators for this cubature."""
+        parts = self._parts
         # The laws at the points give the linear part of their stress too, which is taken back.
         linear = self._exact - self._linear_forces(points, weights)
         axes = np.tile(np.eye(3), (len(points), 1, 1))

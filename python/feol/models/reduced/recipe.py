@@ -22,7 +22,7 @@ from feol.rve.solver import CellSolver
 
 TOLERANCE = 0.003  # under a third of a case's, since a structure amplifies its cells' errors
 # These counts are choices that trade time for the chance to meet the tolerance, which is measured.
-_PATHS = {2: 16, 3: 24}  # at first, and in each further round
+PATHS = {2: 16, 3: 24}  # at first, and in each further round
 _VALIDATION = 8  # paths
 _ROUNDS = 4
 _MOST_MODES = 200  # a step's cost grows with the cube of the modes, and here nears that of FE
@@ -46,7 +46,7 @@ def train_reduced(rve: Rve, solver: CellSolver, tasks: Tasks) -> ReducedCell:
 
     needed = _PER_STRESS * parts.thermal.size + _PER_UNKNOWN * parts.cell.field_size
     require_memory(comm, needed, "The fields of the training paths", "Use a coarser cell.")
-    tolerance, count = settings.tolerance or TOLERANCE, settings.snapshots or _PATHS[rve.dimension]
+    tolerance, count = settings.tolerance or TOLERANCE, settings.snapshots or PATHS[rve.dimension]
     with together(comm):
         random = RandomPaths(parts, settings.max_strain)
     fewest = settings.displacement_modes or FEWEST_MODES
@@ -91,14 +91,14 @@ def train_reduced(rve: Rve, solver: CellSolver, tasks: Tasks) -> ReducedCell:
 
 
 def _solve(parts: Parts, paths: list[LoadPath], tasks: Tasks, name: str) -> list[Arrays]:
-    def work(number: int) -> Arrays:
-        try:
-            return solve_path(parts, paths[number])
-        except NotConverged as error:
-            cause = str(error).removesuffix(" Take smaller steps.")
-            raise SolveError(
-                f"{cause} This is a training path. Check the laws, or lower max_strain in "
-                "[training]."
-            ) from None
+    return tasks.run(name, len(paths), lambda number: training_solve(parts, paths[number]))
 
-    return tasks.run(name, len(paths), work)
+
+def training_solve(parts: Parts, path: LoadPath) -> Arrays:
+    try:
+        return solve_path(parts, path)
+    except NotConverged as error:
+        cause = str(error).removesuffix(" Take smaller steps.")
+        raise SolveError(
+            f"{cause} This is a training path. Check the laws, or lower max_strain in [training]."
+        ) from None

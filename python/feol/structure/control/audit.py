@@ -63,7 +63,7 @@ def model_groups(engine: Engine) -> list[Sample]:
     groups: dict[Hashable, Sample] = {}
     for number, region in enumerate(engine.regions):
         if region.approximate and region.rve and region.model and not region.model.exact:
-            named = region.source.material.model
+            named = region.source.variation or region.source.material.model
             key = identity_of(region.rve), region.rve.training, region.source.method, named
             groups.setdefault(key, Sample([], region.model)).materials.append(number)
     return list(groups.values())
@@ -101,8 +101,15 @@ class Auditor:
         loads = (np.c_[path.strain, path.time, path.temperature].tobytes() for path in paths)
         with one_thread():
             sample.solves = self._store.tasks(settings, *loads).run(
-                "Audit", len(paths), lambda k: _true_solve(model, paths[k], tolerance)
+                "Audit",
+                len(paths),
+                lambda k: _true_solve(self._model(sample, k), paths[k], tolerance),
             )
+
+    def _model(self, sample: Sample, number: int) -> StandIn:
+        """That of one drawn point, which has its own where the parameters vary."""
+        region = self._engine.regions[(point := sample.drawn[number]).material]
+        return region.model_of(point.member) if region.source.variation else sample.model
 
     def compare(self, samples: list[Sample], sampler: Sampler, record: Pass) -> Finding:
         """Take the models along the same paths, for a pass that has reached its end."""
@@ -153,7 +160,9 @@ class Auditor:
 
     def _misfits(self, sample: Sample) -> list[Arrays]:
         def replay(number: int) -> Arrays:
-            return _misfits(sample.model, sample.drawn[number].path, sample.solves[number])
+            return _misfits(
+                self._model(sample, number), sample.drawn[number].path, sample.solves[number]
+            )
 
         with one_thread():
             return Tasks(self._comm).run("Replays", len(sample.drawn), replay)

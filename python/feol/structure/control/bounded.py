@@ -11,7 +11,7 @@ from feol.models.stand_in import INFINITE_BOUND, relative_bound
 from feol.runtime.arrays import Bools
 from feol.runtime.clock import Clock
 from feol.runtime.ranks import say
-from feol.structure.control.certificate import FAR, Certificate, certify
+from feol.structure.control.certificate import FAR, Certificate, certify, is_estimated
 from feol.structure.control.protocol import ErrorControl, Next
 from feol.structure.control.repair import ATTEMPTS, needs_repair, repair, worst_points
 from feol.structure.control.unchecked import FAILED, empty_columns, empty_keys, fe2_points
@@ -28,7 +28,7 @@ class Bounded(ErrorControl):
     def __init__(self, engine: Engine, loading: NodalLoads, clock: Clock) -> None:
         self._engine, self._loading, self._clock = engine, loading, clock
         self._case, self._comm = engine.case, engine.comm
-        self._measure = "estimate" if self._case.certify == "estimate" else "bound"
+        self._measure = "estimate" if is_estimated(engine) else "bound"
         self._certificate: Certificate | None = None  # of the present state
         self._repairs: list[dict[str, Any]] = []
         self._rescues, self._cuts = 0, engine.cuts

@@ -35,12 +35,17 @@ def no_bound(engine: Engine) -> str | None:
     return next((reason for region in engine.regions if (reason := region.no_bound())), None)
 
 
+def is_estimated(engine: Engine) -> bool:
+    """Whether the gaps only estimate the bound: as the case asks, or as a family's do."""
+    return engine.case.certify == "estimate" or not all(r.proves for r in engine.regions)
+
+
 def certify(engine: Engine) -> Certificate:
     """Collective."""
     stress, weights = engine.points.point_state()[1], engine.points.weights
     gap, energy = np.zeros(len(weights)), np.zeros(len(weights))
-    proved = engine.case.certify != "estimate"
-    slack = _SLACK * engine.case.tolerance if proved else None
+    proved = not is_estimated(engine)
+    slack = _SLACK * engine.case.tolerance if engine.case.certify != "estimate" else None
     if engine.body.only_round_off():  # a rigid motion, for which any model is exact
         return Certificate(proved, gap, energy, engine.out_of_range(), 0.0, 0.0, 0.0, 0.0)
     with together(engine.comm):

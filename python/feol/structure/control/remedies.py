@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from feol.models.abilities import LearnsFromPaths
+from feol.models.family.reduced_recipe import enriched_member
 from feol.runtime.arrays import Bools
 from feol.runtime.ranks import one_thread, say
+from feol.runtime.tasks import Tasks
 from feol.runtime.wording import counted
 from feol.structure.control.audit import Sample
 from feol.structure.control.refit import refitted_model
@@ -47,6 +49,8 @@ class Remedies:
             return []
         if not all(any(sample.solves) for sample in samples):
             return []
+        if any(self._varies(s) and not isinstance(s.model, LearnsFromPaths) for s in samples):
+            return []  # a family's networks would take too long to train again
         actions = []
         for sample in samples:
             if isinstance(sample.model, LearnsFromPaths):
@@ -64,11 +68,19 @@ class Remedies:
     def _regions(self, sample: Sample) -> list[MaterialRegion]:
         return [self._engine.regions[number] for number in sample.materials]
 
+    def _varies(self, sample: Sample) -> bool:
+        return self._regions(sample)[0].source.variation is not None
+
     def _enrich(self, sample: Sample, model: LearnsFromPaths) -> Action:
         pairs = zip(sample.drawn, sample.solves, strict=True)
         paths, solves = zip(*((point.path, solve) for point, solve in pairs if solve), strict=True)
         with one_thread():
-            better = model.enriched(paths, solves, _AIM * self._engine.case.tolerance, self._comm)
+            if self._varies(sample):
+                better = enriched_member(sample.model, solves, Tasks(self._comm))
+            else:
+                better = model.enriched(
+                    paths, solves, _AIM * self._engine.case.tolerance, self._comm
+                )
         for region in self._regions(sample):
             region.model = better
         say(

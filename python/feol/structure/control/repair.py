@@ -65,7 +65,9 @@ def repair(engine: Engine, chosen: Bools, reach: float = 1.0) -> list[dict[str, 
         assert region.solver is not None
         action = {"material": number, "time": engine.time * engine.case.duration, "points": count}
         refitted = region.model is not region.source.model
-        if not refitted and _SOLVES_PER_POINT * count > _refit_cost(region.solver):
+        if not (refitted or region.source.variation) and _SOLVES_PER_POINT * count > _refit_cost(
+            region.solver
+        ):
             say(comm, f"Repair: training material {number} again, for {count} of its points.")
             start = time.perf_counter()
             focus = reach * strains[k]

@@ -23,6 +23,7 @@ class Drawn(NamedTuple):
     volume: float  # that the point stands for
     path: LoadPath
     own_volume: float
+    member: int = 0  # of a material whose parameters vary
 
 
 class Sampler:
@@ -115,8 +116,9 @@ class Sampler:
             assert rve is not None
             strain, heat = strains_in(rows, strains), temperatures_in(rows)
             path = LoadPath.checked(rve.dimension, strain, None, times, heat)
-            volume = engine.points.weights[point]
-            drawn = Drawn(material, int(self._keys[point]), volume, path, volume)
+            volume, region = engine.points.weights[point], engine.regions[material]
+            member = int(region.members[np.searchsorted(region.points, point)])
+            drawn = Drawn(material, int(self._keys[point]), volume, path, volume, member)
             mine.append((value, self.importance[point], drawn))
         everyone = (entry for some in self._comm.allgather(mine) for entry in some)
         return sorted(everyone, key=lambda entry: -entry[0])[:count]

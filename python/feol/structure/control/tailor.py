@@ -26,6 +26,8 @@ class Tailor:
             regions = [engine.regions[number] for number in group.materials]
             points = self._comm.allreduce(sum(len(region.points) for region in regions))
             model, steps = group.model, engine.case.steps.count or _STEPS
+            if regions[0].source.variation:
+                continue
             if isinstance(model, CanBeTailored) and model.tailoring_pays(points * steps):
                 self._groups += [(group, model)] * (regions[0].source.material.model is None)
 

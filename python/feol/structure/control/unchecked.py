@@ -7,7 +7,7 @@ import numpy as np
 
 from feol.models.kinds import METHODS
 from feol.runtime.arrays import Bools
-from feol.structure.control.certificate import no_bound
+from feol.structure.control.certificate import is_estimated, no_bound
 from feol.structure.control.protocol import ErrorControl
 from feol.structure.record.passes import Pass, Plan
 from feol.structure.record.statement import Statement, StepError
@@ -16,6 +16,7 @@ from feol.structure.solve.engine import Engine
 from feol.structure.solve.regions import MaterialRegion
 
 FAILED = "the solve failed"
+_BY_ELEMENT = "a fraction, or a parameter of a linear cell, varies by element"
 
 
 class Unchecked(ErrorControl):
@@ -56,7 +57,7 @@ def fe2_points(engine: Engine) -> dict[MaterialRegion, Bools]:
 
 
 def _samples_the_bound(engine: Engine) -> bool:
-    return engine.case.certify == "estimate" and engine.approximate and not needs_audit(engine)
+    return is_estimated(engine) and engine.approximate and not needs_audit(engine)
 
 
 def empty_columns(engine: Engine) -> dict[str, float]:
@@ -74,5 +75,7 @@ def empty_keys(engine: Engine, reason: str) -> dict[str, Any]:
     keys["error_bound_reason"] = no_bound(engine) or reason
     if _samples_the_bound(engine):
         keys["error_estimate_reason"] = keys["error_bound_reason"]
-        keys["error_bound_reason"] = 'certify is "estimate"'
+        keys["error_bound_reason"] = (
+            'certify is "estimate"' if engine.case.certify == "estimate" else _BY_ELEMENT
+        )
     return keys | ({"repairs": []} if engine.approximate else {})

@@ -82,6 +82,9 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
             text = [rve.hash if rve else made.law and form_of(made.law), *map(repr, strengths)]
             facts[f"plies {number} {k} {json.dumps(text, sort_keys=True)}"] = ply.axes
         facts[f"layers {number}"] = section.stack.layers if section.stack else ()
+    for number, source in enumerate(layout.sources):
+        for key, values in (source.variation.fields() if source.variation else {}).items():
+            facts[f"parameter {number} {key}"] = values[layout.owners == number]
     for name, fingerprint in _fingerprints(engine).items():
         facts[f"model {name}"] = fingerprint.points
     return facts

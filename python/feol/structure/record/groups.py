@@ -51,6 +51,29 @@ class Groups:
         vectors = (v for found in self._vectors().values() for v in found.values())
         return dict(zip(self.columns, np.concatenate([[], *vectors]).tolist(), strict=True))
 
+    def derivative(self, column: str) -> tuple[Floats, Floats]:
+        """Of a column: by the displacements, and by the forces at the prescribed unknowns. Both are
+        flat nodal fields. This one is not collective."""
+        quantity, number, name, place = next(
+            (quantity, number, name, place)
+            for quantity, names in self._names.items()
+            for number, name in enumerate(names)
+            for place, key in enumerate(self._keys(quantity, name))
+            if f"{quantity}_{name}_{key}" == column
+        )
+        (turns, axis), (by_motion, by_force) = (
+            divmod(place, self._n),
+            np.zeros((2, self._loading.fixed.size)),
+        )
+        factor = self._vector(quantity, name, np.ones(self._n), np.ones(self._n))[place]
+        if quantity == "reaction":
+            by_force[:] = self._loading.reaction_weights(number, turns, axis)
+        elif quantity == "displacement":
+            nodes = np.split(self._nodes, np.cumsum(self._sizes))[number]
+            nodes = self._points[name].unknowns[-1:] // self._n if turns else nodes
+            np.add.at(by_motion, self._n * nodes + axis, 1 / len(nodes))
+        return factor * by_motion, factor * by_force
+
     def summary(self) -> dict[str, Any]:
         """The present reactions and couplings, as summary.json has them."""
         vectors, n = self._vectors(), self._n

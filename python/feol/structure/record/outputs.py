@@ -106,6 +106,9 @@ class Outputs:
 
         elements: _Fields = {"material": engine.layout.owners[piece.elements] + 1}
         elements |= orientation_tensors(engine.layout, piece.elements)
+        for variation in filter(None, (source.variation for source in engine.layout.sources)):
+            for name, field in variation.fields().items():
+                elements[name] = np.fmax(field[piece.elements], elements.get(name, np.nan))
         points: _Fields = {"element": body.elements, "position": self._positions}
         points |= {"volume": body.weights, "strain": strain, "stress": stress, **scalars}
         if self._mesh.is_shell:

@@ -7,6 +7,8 @@ import numpy as np
 
 from feol.mechanics.formulation import Formulation
 from feol.mesh.separate import separate
+from feol.models.family.base import require_family
+from feol.models.stand_in import StandIn
 from feol.results.modes import Modes
 from feol.results.result import Fields, Result
 from feol.runtime.clock import Clock
@@ -117,11 +119,18 @@ def _problem(engine: Engine, record: Pass) -> dict[str, Any]:
         "materials": [
             {"method": s.method}
             | (described_cell(s.rve) if s.rve else {})
-            | (({"exact": True} if model.exact else model.sizes) if s.approximate and model else {})
+            | ({"parameter_fields": list(s.variation.names)} if s.variation else {})
+            | (_model_keys(model, s.variation is not None) if s.approximate and model else {})
             | {"formulation": _main_formulation(engine, number)}
             for number, (s, model) in enumerate(zip(sources, record.models, strict=True))
         ],
     }
+
+
+def _model_keys(model: StandIn, varied: bool) -> dict[str, Any]:
+    if varied and (error := require_family(model).family.interpolation_error) is not None:
+        return {"interpolation_error": error, **({} if model.exact else model.sizes)}
+    return {"exact": True} if model.exact else model.sizes
 
 
 def _main_formulation(engine: Engine, material: int) -> str:

@@ -28,6 +28,7 @@ from feol.structure.setup.shell_loads import ShellLoads
 from feol.structure.setup.sources import Source
 from feol.structure.setup.surface import Surface
 from feol.structure.setup.targets import Targets
+from feol.structure.setup.variation import variation_of
 
 
 class Layout:
@@ -80,6 +81,9 @@ class Layout:
         for number, material in enumerate(case.materials if self.shells is None else ()):
             with within(f"material {number + 1}"):
                 self.sources.append(Source.checked(material, number in heated))
+                self.sources[-1].vary(
+                    variation_of(material, mesh, np.flatnonzero(self.owners == number))
+                )
                 self.axes.append(self._axes(number))
                 self._check_strength(number)
         if case.start == "equino" and any(s.has_history or s.heated for s in self.sources):

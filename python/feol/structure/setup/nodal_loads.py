@@ -168,6 +168,12 @@ class NodalLoads:
         sums = np.bincount(bins, weights * unbalanced[places], count).astype(float)
         return sums.reshape(-1, 2, self._mesh.dimension)
 
+    def reaction_weights(self, group: int, kind: int, axis: int) -> Floats:
+        """The flat nodal field whose product with the forces is that entry of `reactions`."""
+        bins, places, weights = self._reaction_places
+        own = bins == (2 * group + kind) * self._mesh.dimension + axis
+        return np.bincount(places[own], weights[own], self.fixed.size).astype(float)
+
     @functools.cached_property
     def _reaction_places(self) -> tuple[Ints, Ints, Floats]:
         numbers = {group: k for k, group in enumerate(self.supports)}

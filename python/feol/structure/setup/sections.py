@@ -156,6 +156,11 @@ def section_of(material: Material, thickness: float | None) -> SectionSource:
             "orientation_tensor is for solids and plane bodies, and this is a shell. Mesh the wall "
             "with solids, or give each ply a cell of one phase that has its tensor."
         )
+    for name in (k for k, value in material.parameters.items() if not isinstance(value, float)):
+        raise InputError(
+            f"{name} varies by element, which the plies of a shell cannot. Give a number, and "
+            "each value a material of its own."
+        )
     if not material.has_plies and thickness is None:
         raise InputError(
             "its elements are shells, and have no thickness. Give thickness, or layup and "

@@ -26,6 +26,7 @@ from feol.structure.setup.timeline import Timeline
 from feol.structure.solve.ply_points import PlyPoints
 from feol.structure.solve.regions import MaterialRegion, SectionRegion
 from feol.structure.solve.sweeps import Sweeps
+from feol.structure.solve.varied import VariedRegion
 
 _structures = api("structures")
 _MOST_POINTS = 64  # of an element
@@ -46,6 +47,10 @@ class Trend(NamedTuple):
     largest_reaction: float
     least_work: float
     least_force: float
+
+
+def new_region(source: Source, *place: Any) -> MaterialRegion:
+    return (MaterialRegion if source.variation is None else VariedRegion)(source, *place)
 
 
 class Engine:
@@ -103,7 +108,7 @@ class Engine:
         for k, own in enumerate(points, len(regions)):
             source, stations = layout.sources[k], math.prod(own.shape[1:])
             settings = layout.axes[k], self._micro_tolerance(source), stations
-            regions.append(MaterialRegion(source, self.points, own.ravel(), *settings))
+            regions.append(new_region(source, self.points, own.ravel(), *settings))
         return regions
 
     def _formulate(self, number: int) -> bool:
@@ -133,6 +138,10 @@ class Engine:
         seeds = self.cell_strains() if seeded else [None] * len(self.regions)
         chosen = [exact.get(region) for region in self.regions]
         batches: list[tuple[NativeMaterial, Ints]] = []
+        if any(region.source.variation for region in self.regions):
+            more = sum(r.bytes_to_add(some) for r, some in zip(self.regions, chosen, strict=True))
+            advice = "Round the parameters' fields to fewer values, or use more nodes."
+            require_memory(self.comm, more, "The cells of the elements' parameters", advice)
         with together(self.comm):
             for region, points in zip(self.regions, chosen, strict=True):
                 region.arrange(len(batches), points, self.sweeps)
@@ -163,7 +172,7 @@ class Engine:
         not collective."""
         outside = np.zeros(len(self.points.weights), bool)
         for region, strain in zip(self.regions, self.cell_strains(), strict=True):
-            outside[region.points] = region.out_of_range(strain / factor)
+            outside[region.points] = region.out_of_range(strain, factor)
         return outside
 
     def counts(self) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """A material at work on this rank's integration points."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from feol.backend.materials import NativeMaterial
 from feol.laws.base import Hyperelastic
 from feol.laws.orientation import Orientations
 from feol.laws.placed import PlacedLaw
+from feol.models.family.base import membership_of
 from feol.models.stand_in import BoundsItsError, StandIn, StartsSolves
 from feol.runtime.arrays import Bools, Floats, Ints
+from feol.rve.cell import Rve
+from feol.rve.solver import CellSolver
 from feol.structure.setup.sections import SectionSource
 from feol.structure.setup.sources import Source
 from feol.structure.solve.ply_points import PlyPoints, section_material
@@ -44,6 +48,8 @@ class MaterialRegion:
         self.solver, self.approximate = source.solver, source.approximate
         self.model: StandIn | None = source.model  # only the error control replaces it
         self.exact: Bools = np.zeros(len(points), bool)
+        self.members: Ints = np.zeros(len(points), np.int64)  # all are one, unless parameters vary
+        self.place = body, axes, points
         self._body, self._tolerance = body, tolerance
         self._axes = None if axes is None else axes.given
         self._chosen = np.zeros(len(points), np.int64)
@@ -54,21 +60,57 @@ class MaterialRegion:
         # By batch of the body, its material and which of the points it has.
         self.batches: dict[int, tuple[NativeMaterial, Bools]] = {}
 
-    def arrange(self, first_batch: int, exact: Bools | None, sweeps: Sweeps) -> None:
+    def arrange(
+        self,
+        first_batch: int,
+        exact: Bools | None,
+        sweeps: Sweeps | None,
+        exact_tangent: bool = False,
+    ) -> None:
         """Choose the points for RVE solves. Every rank has the same batches, if only empty ones."""
         self.exact = np.zeros(len(self.points), bool) if exact is None else exact
         if exact is not None and self.stations > 1:  # a point's state has them all in one form
             self.exact = exact = exact.reshape(-1, self.stations).any(axis=1).repeat(self.stations)
         made = []
         if self.law is not None:
-            made.append((self.law.native(self._chosen), ~self.exact))
+            made.append((self._of_law(), ~self.exact))
         elif self.model is not None:
-            made.append((self._placed(self.model.native(False), ~self.exact), ~self.exact))
+            made.append((self._placed(self._of_model(exact_tangent), ~self.exact), ~self.exact))
         if exact is not None:
-            assert self.solver is not None
-            solves = self.solver.material(self._tolerance, sweeps)
-            made.append((self._placed(solves, exact), exact))
+            made.append((self._placed(self._of_solves(sweeps), exact), exact))
         self.batches = dict(enumerate(made, first_batch))
+
+    def _of_law(self) -> NativeMaterial:
+        assert self.law is not None
+        return self.law.native(self._chosen)
+
+    def _of_model(self, exact_tangent: bool) -> NativeMaterial:
+        assert self.model is not None
+        return self.model.with_true_tangent() if exact_tangent else self.model.native(False)
+
+    def _of_solves(self, sweeps: Sweeps | None) -> NativeMaterial:
+        return self.solver_of(0).material(self._tolerance, sweeps)
+
+    def cell_of(self, member: int) -> Rve:
+        assert self.rve is not None
+        return self.rve
+
+    def solver_of(self, member: int) -> CellSolver:
+        assert self.solver is not None
+        return self.solver
+
+    def model_of(self, member: int) -> StandIn:
+        assert self.model is not None
+        return self.model
+
+    def bytes_to_add(self, exact: Bools | None) -> float:
+        """For further cells, if these points become RVE solves."""
+        return 0.0
+
+    @property
+    def proves(self) -> bool:
+        """Whether its gaps are bounds, and no mere estimates."""
+        return True
 
     def seed(self, strain: Floats) -> None:
         """Start the RVE solves, which the body has, from the model's fields at these strains."""
@@ -124,10 +166,17 @@ class MaterialRegion:
         convex = all(law.behaviour.convex for law in laws if law is not None)
         return None if convex else "a law is not declared convex"
 
-    def out_of_range(self, strain: Floats) -> Bools:
+    def out_of_range(self, strain: Floats, factor: float = 1.0) -> Bools:
         if not self.approximate or self.model is None:
             return np.zeros(len(strain), bool)
-        return self.model.out_of_range(strain) & ~self.exact
+        member = membership_of(self.model)
+        if (
+            member
+            and member.outside
+            and not member.family.ranges.outside(member.values, factor).any()
+        ):
+            return (abs(strain) > factor * self.model.max_strain).any(axis=1) & ~self.exact
+        return self.model.out_of_range(strain / factor) & ~self.exact
 
     def gaps(self, strain: Floats, stress: Floats, slack: float | None) -> tuple[Floats, Floats]:
         """The duality gap and the energy at each point, per volume. `slack` is the model's, and
@@ -148,15 +197,26 @@ class MaterialRegion:
                     if slack is None
                     else self.model.gaps(strain[some], slack)
                 )
-        for number, point in enumerate(np.flatnonzero(self.exact)):
-            energy[point] = self.solver.energy(self._solved_strain(number, strain[point]))
-            gap[point] = 2 * self._tolerance**2 * energy[point]  # what Newton's method may leave
+        self._add_solved(strain, gap, energy)
         return gap, energy
 
-    def _law_energy(self, law: PlacedLaw, strain: Floats, stress: Floats) -> Floats:
+    def _add_solved(self, strain: Floats, gap: Floats, energy: Floats) -> None:
+        for number, point, solver in self._solves():
+            energy[point] = solver.energy(self._solved_strain(solver, number, strain[point]))
+            gap[point] = 2 * self._tolerance**2 * energy[point]  # what Newton's method may leave
+
+    def _solves(self) -> Iterator[tuple[int, int, CellSolver]]:
+        """Each exact point's number among these, its place in the region, and its cell."""
+        for number, point in enumerate(np.flatnonzero(self.exact).tolist()):
+            yield number, point, self.solver_of(int(self.members[point]))
+
+    def _law_energy(
+        self, law: PlacedLaw, strain: Floats, stress: Floats, chosen: Ints | None = None
+    ) -> Floats:
         if law.linear:
             return np.vecdot(strain, stress[:, : strain.shape[1]]) / 2
-        energy, chosen = np.zeros(len(strain)), self._chosen * (law.axes is not None)
+        chosen = (self._chosen if chosen is None else chosen) * (law.axes is not None)
+        energy = np.zeros(len(strain))
         for orientation in np.unique(chosen):
             members = chosen == orientation
             energy[members] = law.split(orientation).energy(strain[members])
@@ -168,8 +228,8 @@ class MaterialRegion:
             return {}
         peaks = np.zeros((len(strain), len(solver.layout.names)))
         for some, states in self.modelled_states():
-            assert self.model is not None
-            peaks[some] = self.model.peak_stresses(strain[some], states, temperature[some])
+            model = self.model_of(int(self.members[some[0]]))
+            peaks[some] = model.peak_stresses(strain[some], states, temperature[some])
         for point, stress in self.solved_stresses(strain, temperature):
             peaks[point] = solver.peak_stress(stress)
         return dict(zip(solver.layout.names, peaks.T, strict=True))
@@ -183,24 +243,20 @@ class MaterialRegion:
 
     def solved_stresses(self, strain: Floats, temperature: Floats) -> Iterator[tuple[int, Floats]]:
         """Each exact point, with the stress field of its cell."""
-        solver = self.solver
-        assert solver is not None
-        for number, point in enumerate(np.flatnonzero(self.exact).tolist()):
+        for number, point, solver in self._solves():
             if solver.has_history:
                 (state,) = self._body.states(max(self.batches), number, 1)
                 yield point, solver.stress_of_state(state, temperature[point])
             else:
-                local = self._solved_strain(number, strain[point])
+                local = self._solved_strain(solver, number, strain[point])
                 yield point, solver.law_stress(local, temperature[point])
 
     def _modelled(self) -> Iterator[Ints]:
         points = np.flatnonzero(~self.exact)
         return (points[start : start + _CHUNK] for start in range(0, len(points), _CHUNK))
 
-    def _solved_strain(self, number: int, strain: Floats) -> Floats:
+    def _solved_strain(self, solver: CellSolver, number: int, strain: Floats) -> Floats:
         """The micro strain of the exact point with this number, in a cell without history."""
-        solver = self.solver
-        assert solver is not None
         fluctuation = self._body.cell_fluctuation(max(self.batches), number, solver.field_size)
         return strain + solver.strain_of(fluctuation)
 
@@ -214,7 +270,7 @@ class SectionRegion(MaterialRegion):
         self.law = None
         self._summed = section_material(source, body.scales[points])
 
-    def arrange(self, first_batch: int, exact: Bools | None, sweeps: Sweeps) -> None:
+    def arrange(self, first_batch: int, *ignored: Any, **also: Any) -> None:
         self.batches = {first_batch: (self._summed, np.ones(len(self.points), bool))}
 
     def cell_strain(self, strain: Floats) -> Floats:

@@ -97,12 +97,13 @@ class Margin:
         found |= {"reserve_factor": 1 / best, "mode": Mode(int(row[MODE])).words}
         found |= {"time": float(self._times[int(row[STEP])])}
         source = engine.layout.sources[number := place.pop("region")]
+        member = place.pop("member", 0)
         found |= place
         if row[PHASE] >= 0:
             if isinstance(source, SectionSource) and source.section.stack is not None:
                 cell = source.plies[source.section.stack.owners[place["ply"] - 1]].strengths.cell
             else:
-                cell = self._rater.cells[number].cell
+                cell = self._rater.cells[number].of(member).cell
             assert cell is not None
             found["phase"] = cell.names[int(row[PHASE])]
             position, at_corner = cell.place(int(row[SPOT]))
@@ -124,6 +125,8 @@ class Margin:
             if isinstance(source := engine.layout.sources[number], SectionSource):
                 ply, share = (one[point].item() for one in plies_of(engine, in_plies[:, 0]))
                 place |= ply_entry(source, ply, share)
+            if source.variation is not None:
+                place["member"] = int(source.variation.of_element[element])
             mine.append((keys[point], values[point], place))
         everyone = (one for some in engine.comm.allgather(mine) for one in some)
         return min(everyone, key=lambda one: one[0])[1:]
@@ -163,6 +166,7 @@ class Margin:
                     none = np.zeros((len(self._engine.points.weights), 1))
                     place = self._first_of(region.points[solves.keys == best.key], none, none)[1]
                     del place["region"]
+                    place.pop("member", None)
                     found[name] = {"von_mises": best.true} | place
         self._all_confirmed(searches, "peak stress")
         return found

@@ -8,7 +8,7 @@ from feol.criteria.strength import criterion_of
 from feol.mesh import Mesh
 from feol.mesh.topology import distinct
 from feol.models.reduced.parts import Parts
-from feol.models.stand_in import HasStressModes
+from feol.models.stand_in import HasStressModes, StandIn
 from feol.results.recovery import at_element_nodes
 from feol.runtime.arrays import Floats, Ints
 from feol.strength.phases import CellStrength, Rating
@@ -47,12 +47,15 @@ class OwnRater:
 class CellRater:
     """The strengths of a cell's phases. Its loads are the cell's strain and the temperature."""
 
-    def __init__(self, region: MaterialRegion) -> None:
-        assert region.rve is not None and region.solver is not None
-        self.region, self.solver = region, region.solver
-        self.cell = CellStrength(region.rve, self.solver)
-        self._of_model: tuple[object, Screen] | None = None
+    def __init__(self, region: MaterialRegion, member: int = 0) -> None:
+        self.region, self.solver, self._member = region, region.solver_of(member), member
+        self.cell = CellStrength(region.cell_of(member), self.solver)
+        self._of_model: tuple[object, StandIn, Screen | None] | None = None
         self._last: tuple[Floats, Rating] | None = None
+
+    def of(self, member: int) -> "CellRater":
+        """The rater for the points of one of the region's members."""
+        return self
 
     def loads(self, state: PointLoads) -> Floats:
         return state.cells[self.region.points][:, [*range(self.solver.hypothesis.strains), -1]]
@@ -72,44 +75,53 @@ class CellRater:
     def rate_linearly(self, *loads: Floats) -> Rating:
         return self._linear.rate(*loads)
 
+    def _rate_all_linearly(self, *loads: Floats) -> Rating:
+        return self.rate_linearly(*loads)
+
     def rate(self, *loads: Floats) -> Rating:
         if not self.solver.is_linear:
             return self._rate_states(loads[0][:, :-1], loads[0][:, -1])
         if not any(part.any() for part in loads):
             return Rating.unloaded(len(loads[0]))
         if len(loads) > 1:
-            return self._linear.rate(*loads)
+            return self._rate_all_linearly(*loads)
         (whole,) = loads
         if self._last is not None and (factor := common_factor(self._last[0], whole)):
             return self._last[1]._replace(value=factor * self._last[1].value)
-        self._last = whole, self._linear.rate(whole)
+        self._last = whole, self._rate_all_linearly(whole)
         return self._last[1]
 
     def _rate_states(self, strain: Floats, temperature: Floats) -> Rating:
-        region, model, found = self.region, self.region.model, Rating.unloaded(len(strain))
-
-        def put(places: Ints | int, rating: Rating) -> None:
-            for whole, part in zip(found, rating, strict=True):
-                whole[np.atleast_1d(places)] = part
-
+        region, found = self.region, Rating.unloaded(len(strain))
         for some, states in region.modelled_states():
-            assert model is not None
-            if isinstance(model, HasStressModes):
-                given = model.stress_coefficients(strain[some], states, temperature[some])
-                put(some, self._screen_of(model).rate(np.c_[given, temperature[some]]))
-                continue
-            for point in some:
-                field = model.fields_at(strain[point]).stress
-                put(point, self.cell.rate(self.cell.sampled(field, temperature[point])))
+            own = self.of(int(region.members[some[0]]))
+            put(found, some, own.rate_modelled(strain[some], states, temperature[some]))
         for place, field in region.solved_stresses(strain, temperature):
-            put(place, self.cell.rate(self.cell.sampled(field, temperature[place])))
+            cell = self.of(int(region.members[place])).cell
+            put(found, place, cell.rate(cell.sampled(field, temperature[place])))
         return found
 
-    def _screen_of(self, model: HasStressModes) -> Screen:
-        if self._of_model is None or self._of_model[0] is not model:
-            modes = np.pad(model.stress_modes, ((0, 1), (0, 0), (0, 0)))
-            self._of_model = model, Screen(self.cell, self._ending_in_a_degree(modes))
-        return self._of_model[1]
+    def rate_modelled(self, strain: Floats, states: Floats, temperature: Floats) -> Rating:
+        """Some points of this rater's own member."""
+        if self._of_model is None or self._of_model[0] is not self.region.model:
+            model, screen = self.region.model_of(self._member), None
+            if isinstance(model, HasStressModes):
+                modes = np.pad(model.stress_modes, ((0, 1), (0, 0), (0, 0)))
+                screen = Screen(self.cell, self._ending_in_a_degree(modes))
+            self._of_model = self.region.model, model, screen
+        _, model, screen = self._of_model
+        if screen is not None and isinstance(model, HasStressModes):
+            given = model.stress_coefficients(strain, states, temperature)
+            return screen.rate(np.c_[given, temperature])
+        found = Rating.unloaded(len(strain))
+        for point, (one, heat) in enumerate(zip(strain, temperature, strict=True)):
+            put(found, point, self.cell.rate(self.cell.sampled(model.fields_at(one).stress, heat)))
+        return found
+
+
+def put(found: Rating, places: Ints | int, rating: Rating) -> None:
+    for whole, part in zip(found, rating, strict=True):
+        whole[np.atleast_1d(places)] = part
 
 
 PointRater = OwnRater | CellRater | LayupRater

@@ -19,6 +19,7 @@ from feol.structure.strength.layups import LayupRater
 from feol.structure.strength.material_stress import MaterialStress
 from feol.structure.strength.raters import CellRater, OwnRater, PointRater, at_nodes
 from feol.structure.strength.thermal import PointLoads, ThermalPart
+from feol.structure.strength.varied import VariedRater
 
 # The columns for a point: its worst `Rating` so far, that step, and its element's worst at nodes.
 VALUE, MODE, PHASE, SPOT, STEP, AT_NODES = range(_COLUMNS := 6)
@@ -50,7 +51,7 @@ class Rater:
                         raise InputError(f"material {number + 1}: {LACKS_SHEARS}")
                 self.own.append(OwnRater(region, in_axes))
             if has_strength(region.rve):
-                self.cells[number] = CellRater(region)
+                self.cells[number] = (VariedRater if region.source.variation else CellRater)(region)
         if engine.plies is not None or not all(in_axes.is_whole for in_axes in self.in_axes):
             self.in_axes = []
 

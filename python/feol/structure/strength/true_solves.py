@@ -21,6 +21,7 @@ _TOLERANCE = 1e-6  # of the solves, far below what a margin is read to
 class _Job(NamedTuple):
     key: int
     step: int
+    member: int
     rows: Floats  # of strains and a temperature: the whole path with history, and else the step
     parts: list[Floats]  # of a linear cell's loads: that which is scaled, and any that is held
 
@@ -85,13 +86,14 @@ class TrueSolves:
 
     def _job(self, step: int, point: int) -> _Job:
         key, place = int(self.keys[point]), self.region.points[[point]]
+        member = int(self.region.members[point])
         if self._solver.has_history:
-            return _Job(key, step, self._paths.of(place)[0][:, self._columns], [])
+            return _Job(key, step, member, self._paths.of(place)[0][:, self._columns], [])
         rows = self._loads_at(step, np.array([point]))
         if self._rater.thermal is None:
-            return _Job(key, step, rows, [])
+            return _Job(key, step, member, rows, [])
         held = self._rater.thermal.at(self._times[step]).cells[place[0], self._columns]
-        return _Job(key, step, rows, [rows[0] - held, held])
+        return _Job(key, step, member, rows, [rows[0] - held, held])
 
     def _solve(self, jobs: list[_Job]) -> None:
         history = self._solver.has_history
@@ -108,7 +110,7 @@ class TrueSolves:
 
     def _one(self, job: _Job) -> Arrays:
         """An entry for the state of rest, and one for each row that could be solved."""
-        solver, cell = self._solver, self._cell
+        solver, cell = self.region.solver_of(job.member), self._cell and self._cell.of(job.member)
         entries = [{**Rating.unloaded(1)._asdict(), "peaks": np.zeros(len(solver.laws))}]
         times = self._paths.times if solver.has_history else None
         path = LoadPath.checked(

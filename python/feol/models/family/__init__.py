@@ -1,0 +1,1 @@
+"""One model for all members of a family of cells."""

@@ -1,0 +1,215 @@
+"""The derivatives of an output by the materials' parameters, by the adjoint.
+
+For an output J, the field z solves Kᵀz = −∂J/∂u, and for a reaction it moves that support by 1.
+Then dJ/dp = ∫ ε(z) · ∂σ/∂p, where the stress is differentiated at the strain that each point has.
+That is done by central differences of the material alone, for all elements at once.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from mpi4py import MPI
+
+from feol.laws.named import known_name, values_of
+from feol.models.family.base import membership_of
+from feol.models.family.reduced import carried_model
+from feol.models.reduced.model import ReducedCell
+from feol.models.stand_in import StandIn, stand_in
+from feol.runtime.arrays import Bools, Floats
+from feol.runtime.errors import InputError
+from feol.runtime.ranks import quietly, together
+from feol.runtime.values import nearest, within
+from feol.rve.cell import solver_for_models, solver_of
+from feol.rve.family import ranges_of, with_ranges
+from feol.rve.parameters import cell_parameters
+from feol.structure.record.groups import Groups
+from feol.structure.setup.layout import Layout
+from feol.structure.setup.nodal_loads import NodalLoads
+from feol.structure.setup.sources import Source
+from feol.structure.solve.engine import Engine, new_region
+from feol.structure.solve.regions import MaterialRegion
+from feol.training import train
+
+_STEP = 1e-5  # relative: the differences' own error and their round-off are both about 1e-10
+_SOLVED = 1e-9  # the tolerance of RVE solves, whose stresses are subtracted
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Solution:
+    """What brings an engine back to the end of a solve. The lists run through its regions."""
+
+    loading: NodalLoads
+    u: Floats
+    models: Sequence[StandIn | None]
+    exact: Sequence[Bools | None]
+
+    @classmethod
+    def of(cls, engine: Engine, loading: NodalLoads) -> "Solution":
+        """Collective."""
+        regions = engine.regions
+        exact = [
+            r.exact if engine.comm.allreduce(r.exact.any(), MPI.LOR) else None for r in regions
+        ]
+        return cls(loading, engine.body.whole_field(), [r.model for r in regions], exact)
+
+    def restore(self, engine: Engine) -> None:
+        """Collective."""
+        for region, model in zip(engine.regions, self.models, strict=True):
+            region.model = model
+        pairs = zip(engine.regions, self.exact, strict=True)
+        engine.choose({region: some for region, some in pairs if some is not None})
+        engine.control(engine.case.steps.first)
+        engine.settle(self.loading, 1.0, self.u)
+
+
+def why_no_gradient(layout: Layout, loading: NodalLoads) -> str | None:
+    sources = layout.sources
+    if layout.shells is not None:
+        return "Shells have none. Take differences of runs."
+    if loading.rests:
+        return "The case has no load. Add one."
+    if any(source.has_history for source in sources):
+        return (
+            "A material has history, so the adjoint would have to go back through every step. Take "
+            "differences of runs with a fixed count of steps."
+        )
+    if not any(_parameters(source) for source in sources):
+        return (
+            "No material has parameters. Name those that the gradient is for, as in parameters = "
+            '{"fibre.fraction" = 0.5}.'
+        )
+    return None
+
+
+def gradient(engine: Engine, loading: NodalLoads, column: str) -> dict[str, float | Floats]:
+    """For an engine at the end of its solve. Collective."""
+    groups, body, comm = Groups(engine, loading), engine.body, engine.comm
+    if column not in groups.columns:
+        raise InputError(f"There is no gradient of '{column}'. {nearest(column, groups.columns)}")
+    strain, temperature = body.point_state()[0], loading.temperature(1.0, body.elements)
+    tangents = np.zeros((len(strain), strain.shape[1], strain.shape[1]))
+    with together(comm):
+        for region in engine.regions:
+            tangents[region.points] = _response(region, region.source, strain, temperature)[1]
+    by_displacements, prescribed = groups.derivative(column)
+    adjoint = (
+        body.adjoint_strain(tangents.mT, -by_displacements, prescribed) * body.weights[:, None]
+    )
+
+    sums, fields = dict[str, Floats](), set[str]()
+    with together(comm), quietly():
+        for number, region in enumerate(engine.regions, 1):
+            points, source = region.points, region.source
+            for name, key in _parameters(source).items():
+                with within(f"material {number}, {name}"):
+                    steps, changed = _shifted(region, name, key)
+                    up, down = (_response(region, one, strain, temperature)[0] for one in changed)
+                shares = np.vecdot((up - down)[:, : strain.shape[1]], adjoint[points]) / (2 * steps)
+                own = np.bincount(body.elements[points], shares, engine.case.mesh.element_count)
+                sums[name] = sums.get(name, 0.0) + own.astype(float)
+                fields |= {name} if source.variation and key in source.variation.names else set()
+    totals = {name: comm.allreduce(own) for name, own in sums.items()}
+    return {name: own if name in fields else float(own.sum()) for name, own in totals.items()}
+
+
+def _parameters(source: Source) -> dict[str, str]:
+    """The material's, and those that its cell has ranges for. Each name has its key."""
+    keys = source.given.parameter_keys
+    ranged = ranges_of(source.rve) if source.rve else {}
+    return keys | {name: name for name in ranged if name not in keys.values()}
+
+
+def _response(
+    region: MaterialRegion, source: Source, strain: Floats, temperature: Floats
+) -> tuple[Floats, Floats]:
+    """The stresses and true tangents of the region's points, with another source or its own."""
+    body, axes, points = region.place
+    other = new_region(source, body, points, axes, _SOLVED)
+    other.model = region.model if source is region.source else source.model
+    other.arrange(0, region.exact if region.exact.any() else None, None, exact_tangent=True)
+    count = strain.shape[1]
+    stress, tangent = np.zeros((len(points), count)), np.zeros((len(points), count, count))
+    for material, some in other.batches.values():
+        found, tangent[some] = material.evaluate(strain[points[some]], temperature[points[some]])
+        stress[some] = found[:, :count]
+    return stress, tangent
+
+
+def _shifted(region: MaterialRegion, name: str, key: str) -> tuple[Floats, Iterator[Source]]:
+    """The step at each point, and the sources for a step up and for one down."""
+    source, material = region.source, region.source.given
+    _check_model(region, key)
+    if (variation := source.variation) is not None and key in variation.names:
+        along = np.array(variation.names) == key
+        steps = _steps(variation.values[:, along])
+        variations = (
+            dataclasses.replace(variation, values=variation.values + sign * steps * along)
+            for sign in (1, -1)
+        )
+        sources = (
+            dataclasses.replace(source, variation=one, model=region.model) for one in variations
+        )
+        return steps[region.members, 0], sources
+    values = cell_parameters(material.rve) if material.rve else values_of(material.law)  # type: ignore[arg-type]
+    value = values[known_name(key, values)]
+    step = _steps(np.array([value]))
+    return step, (_with_number(region, name, key, value + one) for one in (step[0], -step[0]))
+
+
+def _steps(values: Floats) -> Floats:
+    return _STEP * np.maximum(abs(values), 0.01 * abs(values).max() or 1)
+
+
+def _check_model(region: MaterialRegion, key: str) -> None:
+    source, member = region.source, membership_of(region.model)
+    if source.averages_a_model:
+        raise InputError(
+            'under an orientation tensor, its model has no derivative. Use method = "fe2".'
+        )
+    if not region.approximate or _is_projected(region):
+        return
+    if member is None and region.model is not source.model:
+        raise InputError(
+            "its model was repaired for these values alone, and has no derivative by them. Widen "
+            "max_strain or the ranges under [parameters] in the cell's deck, or use method = "
+            '"fe2".'
+        )
+    if member is None or key not in member.family.ranges.names:
+        raise InputError(
+            "the cell's model has no derivative by it. Give it a range under [parameters] in the "
+            'cell\'s deck, or use method = "fe2".'
+        )
+    variation, rows = source.variation, member.values[None]
+    if variation is not None:
+        rows = member.rows(variation.names, variation.values)[region.members[~region.exact]]
+    for clause in () if source.linear or not len(rows) else member.family.ranges.beyond(rows):
+        raise InputError(f"{clause}, where the model has no derivative. Widen the range.")
+
+
+def _is_projected(region: MaterialRegion) -> bool:
+    """Whether its model is the cell itself on some modes, which serve any nearby values too."""
+    source = region.source
+    return source.variation is None and (source.linear or isinstance(region.model, ReducedCell))
+
+
+def _with_number(region: MaterialRegion, name: str, key: str, value: float) -> Source:
+    source, material = region.source, region.source.given
+    material = material.replace(parameters={**material.parameters, name: value})
+    variation = source.variation and dataclasses.replace(source.variation, material=material)
+    if source.rve is None or (rve := material.rve) is None:
+        return dataclasses.replace(Source.checked(material, source.heated), variation=variation)
+    changed = dataclasses.replace(source, material=material, variation=variation, model=None)
+    changed.rve, changed.solver = rve, (solver_for_models if source.approximate else solver_of)(rve)
+    if not source.approximate:
+        return changed
+    if isinstance(model := region.model, ReducedCell) and variation is None:
+        changed.model = carried_model(model, rve, model.provenance)
+    elif _is_projected(region):
+        alone = with_ranges(rve, {})
+        changed.model = stand_in(train(alone, method="reduced", cache=False, comm=MPI.COMM_SELF))
+    else:
+        member = membership_of(model)
+        assert member is not None
+        changed.model = member.family.at(member.rows([key], np.array([[value]]))[0])
+    return changed
