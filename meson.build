@@ -33,10 +33,10 @@ add_project_arguments(fc.get_supported_arguments('-fno-loop-unroll-and-jam'), la
 # With AVX-512, GCC 12.1 and 12.2 copy the constant [1, 1, 1, 0] as [1, 1, 1, 1] (its bug 108599).
 if fc.get_id() == 'gcc' and fc.version().version_compare('<12.3')
   add_project_arguments(fc.get_supported_arguments('-mstore-max=128', '-mmove-max=128'),
-    language: 'fortran')
+    language: ['c', 'fortran'])
 endif
 if get_option('native')
-  add_project_arguments('-march=native', language: 'fortran')
+  add_project_arguments('-march=native', language: ['c', 'fortran'])
 endif
 if get_option('checks')
   add_project_arguments('-g', '-fcheck=bounds,do,mem,pointer', '-finit-real=snan',

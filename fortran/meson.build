@@ -157,7 +157,7 @@ solvers = {}
 foreach name, flags : vector_flags
   solver_library = static_library(name == 'plain' ? 'feol_solver' : 'feol_solver_' + name,
     solver_sources,
-    c_args: cholmod_flags,
+    c_args: [cholmod_flags, flags],
     fortran_args: [mumps_include, flags],
     dependencies: [bridge, libraries],
     pic: true,
