@@ -72,6 +72,26 @@ def test_a_tube_under_pressure_only_stretches(kind):
     assert abs(result.points["stress"][:, 3:6]).max() < 0.02 * 10 * THICKNESS / 6
 
 
+def test_nodal_values_do_not_depend_on_how_the_axes_spin():
+    """A uniform state, in axes that are random by element."""
+    points, cells, *_ = patch("quad8", 4, 4, lambda s, t: (s, t, 0))
+    fields = {"draped": np.random.default_rng(0).normal(size=(16, 3)) * [1, 1, 0]}
+    mesh = make_mesh(points, {"quad8": cells}, element_fields=fields)
+    loads = feol.Traction(on={"x": 1.0}, x=20.0), feol.Traction(on={"x": 1.0}, z=0.002)
+    nodes = solve(mesh, STEEL.replace(orientation="draped"), held({"x": 0.0}), *loads).nodes
+    c, s, _ = nodes["first_axis"].T
+    assert nodes["membrane_force"] == pytest.approx(np.c_[c * c, s * s, -c * s], abs=1e-9)
+    assert 5e4 * nodes["membrane_strain"] == pytest.approx(
+        np.c_[c * c, s * s, -2 * c * s], abs=1e-9
+    )
+    assert 1e4 * nodes["shear_force"] == pytest.approx(np.c_[-s, c], abs=1e-6)
+
+
+def test_an_isotropic_tube_takes_its_axis_for_the_first():
+    result = solve(tube("quad8"), STEEL, held("t0"), feol.BodyForce(z=1.0))
+    assert np.allclose(result.nodes["first_axis"], [0, 0, 1])
+
+
 def test_pressure_follows_the_node_order_of_a_flat_file(tmp_path):
     points, cells, *_ = patch("quad4", 4, 2, lambda s, t: (2 * s, t, 3.0))
     mesh = make_mesh(points, {"quad4": cells[:, ::-1]})
@@ -96,6 +116,19 @@ def test_pressure_follows_the_node_order_of_a_flat_file(tmp_path):
 def test_loads_on_regions_lines_and_edges(load, force):
     result = solve(strip(), STEEL, held("s0"), load)
     assert -result.reactions["s0"] == pytest.approx(force, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_plate_bends_alike_with_any_offset(kind):
+    mesh = surface(kind, 3, 3, lambda s, t: (s, t, 0), 0.2, corner=(0, 0), other=(1, 0))
+    supports = held(["s0", "s1", "t0"], "z"), held("corner", "x y"), held("other", "y")
+    near, far = (
+        solve(
+            mesh, plain(YOUNG, 0.3, 0.01, offset=z), *supports, feol.Pressure(on="all", value=1e-3)
+        )
+        for z in (0.0, 0.08)
+    )
+    assert far.displacement[:, 2] == pytest.approx(near.displacement[:, 2], rel=2e-3)
 
 
 def test_a_traction_acts_on_the_mid_surface_of_an_offset_section():

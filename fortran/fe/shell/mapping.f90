@@ -31,6 +31,7 @@ module feol_fe_shell_mapping
    !> A section's stiffnesses, each as a mean over the directions.
    type :: section_sizes
       real(dp) :: membrane, bending, shear
+      real(dp) :: neutral  !< the height of the surface that bending does not stretch
    end type section_sizes
 
 contains
@@ -73,7 +74,8 @@ contains
          number = source%elements(kept(e))
          x = coordinates(:, block%nodes(:n, e))
          x = x - spread(x(:, 1), 2, n)  ! so that a mesh far from the origin loses no digits
-         call sample_element(rule, x, block%shell%directors(:, :, e), samples, sound)
+         call sample_element(rule, x, block%shell%directors(:, :, e), &
+                             sizes(shells%section(number))%neutral, samples, sound)
          if (.not. sound) cycle
          call map_element(block, e, rule, samples, shares, x, shells%directions(:, number), &
                           shells%sections(:, :, shells%section(number)), &
@@ -106,6 +108,7 @@ contains
          - matmul(section(4:6, :3), matmul(inverse(section(:3, :3)), section(:3, 4:6)))
       sizes%membrane = (section(1, 1) + section(2, 2) + 2*section(3, 3))/3
       sizes%bending = (bending(1, 1) + bending(2, 2) + 2*bending(3, 3))/3
+      sizes%neutral = (section(1, 4) + section(2, 5) + 2*section(3, 6))/(3*sizes%membrane)
       sizes%shear = (section(7, 7) + section(8, 8))/2
    end function sizes_of
 
@@ -235,6 +238,7 @@ contains
             k = k/height
             strains(:last, 7, p) = (shear(:, 2, p) - tilt(2)*e(:, 2) - tilt(1)*e(:, 3)/2)/height
             strains(:last, 8, p) = (shear(:, 1, p) - tilt(1)*e(:, 1) - tilt(2)*e(:, 3)/2)/height
+            e = e - sizes%neutral*k  ! back to the nodes' surface
          end associate
          if (rule%nodes == 4) strains(last + 1:, :3, p) = enhanced_strains(rule, samples, p)
       end do

@@ -88,10 +88,12 @@ contains
       if (n == 3) rule%shapes(n + 1, :rule%inner) = 0.45_dp
    end function new_shell_rule
 
-   !> `sound` is false if the element is tangled, and then the samples mean nothing.
-   pure subroutine sample_element(rule, x, directors, samples, sound)
+   !> The membrane strain is that of the surface at the height `neutral`, which the bubble leaves
+   !> alone. `sound` is false if the element is tangled, and then the samples mean nothing.
+   pure subroutine sample_element(rule, x, directors, neutral, samples, sound)
       type(shell_rule), intent(in) :: rule
       real(dp), intent(in) :: x(:, :), directors(:, :)  !< (3, nodes)
+      real(dp), intent(in) :: neutral
       type(shell_sample), intent(inout) :: samples(:)
       logical, intent(out) :: sound
       real(dp) :: centre(3, 3), normal(3)
@@ -123,6 +125,8 @@ contains
             end if
             call set_strains(it, rule%shapes(:, p), rule%slopes(:, :, p), directors, centre, &
                              p <= rule%inner)
+            it%membrane(:columns - 2, :) = &
+               it%membrane(:columns - 2, :) + neutral*it%curvature(:columns - 2, :)
             sound = p > rule%inner .or. it%height > 0
             if (.not. sound) return
          end associate
@@ -151,7 +155,7 @@ contains
       it%duals(:, 2) = [-it%base(2, 1), it%base(1, 1)]/it%area
    end subroutine set_axes
 
-   !> Curvature and drilling are only needed at the `inner` points.
+   !> Drilling is only needed at the `inner` points.
    pure subroutine set_strains(it, shapes, slopes, directors, centre, inner)
       type(shell_sample), intent(inout) :: it
       real(dp), intent(in) :: shapes(:), slopes(:, :), directors(:, :), centre(3, 3)
@@ -182,9 +186,9 @@ contains
             it%shear(u:u + 2, a) = slopes(a, k)*d
             it%shear(r:r + 2, a) = shapes(k)*levers(:, a)
          end do
-         if (.not. inner) cycle
          call set_products(dd, slopes(:, k), it%curvature(u:u + 2, :))
          call set_products(levers, slopes(:, k), it%curvature(r:r + 2, :))
+         if (.not. inner) cycle
          it%drilling(u:u + 2) = -matmul(spin, slopes(:, k))
          it%drilling(r:r + 2) = shapes(k)*it%axes(:, 3)
       end do

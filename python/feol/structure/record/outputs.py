@@ -12,6 +12,7 @@ from feol.mesh.separate import separate
 from feol.models.stand_in import relative_bound
 from feol.results.piece import Piece
 from feol.results.recovery import at_nodes, at_points, element_maxima, element_sums
+from feol.results.shell_recovery import ShellRecovery
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import together
 from feol.structure.record.fibres import orientation_tensors
@@ -64,6 +65,9 @@ class Outputs:
         self._origins = origins[piece.nodes]
         self._elements = np.searchsorted(piece.elements, self._body.elements)  # of the points
         self._positions = at_points(self._mesh, self._body.elements, self._mesh.points)
+        self._recovery = None
+        if self._mesh.is_shell:
+            self._recovery = ShellRecovery(piece, self._elements, self._body.point_axes())
         self._measured: list[description.Outputs] | None = None
         self.groups = Groups(engine, loading)
 
@@ -85,16 +89,17 @@ class Outputs:
             scalars["dissipated_work"] = self._of_all_regions(description.DISSIPATED_WORK)
         if engine.heated:
             scalars["temperature"] = self._loading.temperature(engine.time, body.elements)
-        values = np.column_stack([strain, stress, *scalars.values()])
+        # A shell's components are turned on their way to the nodes.
+        plain = [] if self._recovery else [strain, stress]
+        values = np.column_stack([strain[:, :0], *plain, *scalars.values()])
         nodal = at_nodes(piece.mesh, self._elements, values, piece.add_up)
         nodes = {"displacement": body.held_state()[0][self._origins]}
-        ends = np.cumsum([strain.shape[1], stress.shape[1]])
-        strains, stresses, others = np.hsplit(nodal, ends)
-        if self._mesh.is_shell:
-            nodes |= shell_nodes(engine, self._origins, strains, stresses)
+        *tensors, others = np.hsplit(nodal, np.cumsum([one.shape[1] for one in plain], dtype=int))
+        if self._recovery:
+            nodes |= shell_nodes(engine, self._origins, self._recovery)
         else:
-            nodes |= {"strain": strains, "stress": stresses}
-            nodes["von_mises"] = von_mises(stresses, body.hypothesis.dimension)
+            nodes["strain"], nodes["stress"] = tensors
+            nodes["von_mises"] = von_mises(nodes["stress"], body.hypothesis.dimension)
         for name, column in zip(scalars, others.T, strict=True):
             nodes[name] = column if name == "temperature" else np.maximum(column, 0)
 
@@ -129,9 +134,13 @@ class Outputs:
 
     def _add_plies(self, temperature: Floats | None, nodes: _Fields, points: _Fields) -> None:
         found, piece = face_fields(self._engine, temperature), self._piece
-        nodal = at_nodes(piece.mesh, self._elements, np.c_[*found.values()], piece.add_up)
-        nodes |= {"stress_bottom": nodal[:, :3], "stress_top": nodal[:, 3:6]}
-        nodes |= {"von_mises": on_the_faces(nodes), "interlaminar_shear": nodal[:, 6].clip(0)}
+        assert self._recovery is not None
+        faces = "stress_bottom", "stress_top"
+        nodes |= dict(zip(faces, self._recovery.tensors([found[k] for k in faces]), strict=True))
+        nodal = at_nodes(
+            piece.mesh, self._elements, found["interlaminar_shear"][:, None], piece.add_up
+        )
+        nodes |= {"von_mises": on_the_faces(nodes), "interlaminar_shear": nodal[:, 0].clip(0)}
         points |= {"von_mises": on_the_faces(found)} | ply_fields(self._engine)
 
     def _add_checks(self, error: StepError, elements: _Fields, points: _Fields) -> None:

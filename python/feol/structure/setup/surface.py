@@ -70,9 +70,8 @@ class Surface:
         lacking = np.isnan(directions[:, 0])
         directions[lacking] = [1, 0, 0]
         free = lacking & np.array([_is_isotropic(section) for section in sections])[self._owners]
-        for axis in (2, 1):
-            along = self._along_normal(directions) & free
-            directions[along] = np.eye(3)[axis]
+        if (self._along_normal(directions) & free).any():
+            directions[free] = self._any_direction()[free]
         for place in np.flatnonzero(self._along_normal(directions) & ~free)[:1]:
             vector = ", ".join(f"{x:.4g}" for x in directions[place])
             given = "the default direction" if lacking[place] else "its direction"
@@ -89,6 +88,13 @@ class Surface:
             turned = np.cos(angles) * np.cross(across, normals) + np.sin(angles) * across
             directions = np.where(angles != 0, _unit(turned), directions)
         return Shells(self.rotation_length, self.directors, directions, scaled, of)
+
+    def _any_direction(self) -> Floats:
+        """The first of x, z and y that is no normal of an element's sheet, or else of itself."""
+        axes = np.eye(3)[[0, 2, 1]]
+        along = [self._along_normal(np.tile(axis, (len(self.nodes), 1))) for axis in axes]
+        in_sheet = [np.bincount(self.sheets, one)[self.sheets] > 0 for one in along]
+        return axes[np.argmin(in_sheet + along, axis=0) % 3]
 
     def _given(self, material: Material, own: np.ndarray) -> Floats:
         """NaN where neither the deck nor the mesh file gives a direction."""

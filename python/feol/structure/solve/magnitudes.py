@@ -30,8 +30,6 @@ class Magnitudes(NamedTuple):
         comm, weights = engine.comm, engine.body.weights
         strain, stress = engine.body.point_state()
         moduli: Floats = np.zeros(len(weights))
-        for region, tangent in zip(engine.regions, engine.tangents_at_rest, strict=True):
-            moduli[region.points] = tangent.diagonal().mean()
         if engine.case.mesh.is_shell:  # as a solid that has its faces' strains and stresses
             t, bends = engine.layout.thickness[engine.body.elements, None], np.arange(8) // 3 == 1
             strain, stress = (
@@ -39,6 +37,9 @@ class Magnitudes(NamedTuple):
                 stress * np.where(bends, 6 / t, 1) / t,
             )
             weights, moduli = weights * t[:, 0], _shell_moduli(engine)
+        else:
+            for region, tangent in zip(engine.regions, engine.tangents_at_rest, strict=True):
+                moduli[region.points] = tangent.diagonal().mean()
         strains = np.sqrt(np.vecdot(strain, strain))
         stresses = np.sqrt(np.vecdot(stress, stress)) + _OF_ELASTIC * moduli * strains
         integrands = np.ones(len(weights)), strains, stresses, stresses * strains
