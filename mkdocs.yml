@@ -24,6 +24,7 @@ nav:
       - making-cells.md
       - images.md
       - couplings.md
+      - shells.md
       - strength.md
       - buckling.md
       - parameters.md

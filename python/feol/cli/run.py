@@ -139,8 +139,7 @@ def _report(result: "Result") -> dict[str, str]:
         rows["Outer level"] = f"{100 * summary['outer_error_estimate']:.2g}%, checked by RVE solves"
     for number, sentence in enumerate(summary.get("assumptions", []), 1):
         rows[f"Assumption {number}"] = f"{sentence} No stated error covers this."
-    if result.mesh_error is not None:
-        rows["Mesh error"] = _mesh_error(result)
+    rows["Mesh error"] = _mesh_error(result)
     if "tolerance" in summary:
         rows["Out of range"] = f"{summary['points_out_of_range']} of {summary['points']} points"
     for number, action in enumerate(summary.get("repairs", []), 1):
@@ -208,6 +207,8 @@ def _estimate(result: "Result") -> str:
 def _mesh_error(result: "Result") -> str:
     from feol.results.result import percent
 
+    if result.mesh_error is None:
+        return "not estimated for shells. Halve the elements, and compare"
     error, time = result.summary["mesh_error"], result.summary["mesh_error_time"]
     if error < _NO_MESH_ERROR:
         return "0%, by stress recovery"

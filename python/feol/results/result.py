@@ -70,7 +70,8 @@ class Result:
     @property
     def mesh_error(self) -> float | None:
         """An indicator of the structure's own discretization error, as a fraction in the energy
-        norm. It is no part of the bound or the estimate. None in a result of an earlier release."""
+        norm. It is no part of the bound or the estimate. None for a shell, and in a result of an
+        earlier release."""
         return self.summary.get("mesh_error")
 
     @property

@@ -68,7 +68,7 @@ class Displacement(_AtNodes):
     The components are those of `system`: two axes, as in {"x": [1, 1, 0], "y": [-1, 1, 0]}, or
     {"cylindrical": ...} or {"spherical": ...} with two points on the axis. `factors` multiply the
     values, with one for each number that `on` lists. If `on` names a coupling, `rx`, `ry` and `rz`
-    prescribe the rotation of its point, in radians.
+    prescribe the rotation of its point, in radians. In a shell, they prescribe that of any nodes.
     """
 
     rx: Real | None = None
@@ -80,6 +80,7 @@ class Force(_AtNodes):
     """A point load, on each of the selected nodes. `system` and `factors` are a displacement's.
 
     If `on` names a coupling, the force and the moment `mx`, `my` and `mz` act at its point.
+    A shell's nodes take moments too.
     """
 
     mx: Real | None = None
@@ -88,13 +89,13 @@ class Force(_AtNodes):
 
 
 class Traction(_Vector):
-    """Force per area of some edges or faces."""
+    """Force per area of some edges or faces; in a shell, of a region or of an edge's section."""
 
     on: Selection
 
 
 class Pressure(Load):
-    """Force per area against the outward normal of some edges or faces.
+    """Force per area against the outward normal of some edges or faces, or of a shell's region.
 
     `factors` multiply the value, with one for each element that `on` lists with its face.
     """
