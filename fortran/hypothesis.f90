@@ -1,14 +1,14 @@
 !> The modelling hypothesis, which fixes a mesh's dimension and the kinematics of its materials.
 module feol_hypothesis
    use feol_error, only: bad_input, error_type, fail
-   use feol_kinematics, only: conduction, kinematics_type, plane_small_strain, shell, &
-      solid_small_strain
+   use feol_kinematics, only: conduction, kinematics_type, plane_finite_strain, &
+      plane_small_strain, shell, solid_finite_strain, solid_small_strain
    implicit none(type, external)
    private
    public :: hypothesis, find_hypothesis
 
    type :: hypothesis
-      character(16) :: name = ""
+      character(24) :: name = ""
       integer :: dim = 0  !< coordinates of a node
       integer :: components = 0  !< unknowns of a node
       type(kinematics_type) :: kinematics
@@ -20,6 +20,10 @@ module feol_hypothesis
       hypothesis("generalized", 2, 3, solid_small_strain), &
       hypothesis("solid", 3, 3, solid_small_strain), &
       hypothesis("shell", 3, 3, shell), &
+      hypothesis("finite plane strain", 2, 2, plane_finite_strain), &
+      hypothesis("finite plane stress", 2, 2, plane_finite_strain), &
+      hypothesis("finite generalized", 2, 3, solid_finite_strain), &
+      hypothesis("finite solid", 3, 3, solid_finite_strain), &
       hypothesis("plane conduction", 2, 1, conduction), &
       hypothesis("solid conduction", 3, 1, conduction)]
 

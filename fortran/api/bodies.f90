@@ -5,6 +5,7 @@ module feol_api_bodies
    use feol_api_handles, only: body_at, drop, keep, kept, material_at, status_of
    use feol_error, only: error_type
    use feol_fe_constraints, only: constraint_map
+   use feol_fe_dilatation, only: dilatation
    use feol_fe_element, only: full_rule, reduced_rule
    use feol_fe_mesh, only: mesh
    use feol_hypothesis, only: find_hypothesis
@@ -18,7 +19,7 @@ module feol_api_bodies
    public :: new_mesh, mesh_add_nodes, mesh_add_block, mesh_make_shells, mesh_release
    public :: body_setup, body_size, body_points, body_assign, body_strain, body_force
    public :: body_nodal_state, body_point_state, body_check_hourglass, body_release
-   public :: body_counts, body_seconds, body_solver, body_work, body_point_axes
+   public :: body_counts, body_seconds, body_solver, body_work, body_point_axes, body_project
    public :: batch_get_states, batch_set_states, batch_outputs, batch_innermost_strain
 
 contains
@@ -195,6 +196,20 @@ contains
       solid => body_at(handle)
       call solid%grid%strain_of(u(solid%system%equations%nodal%places), strain)
    end subroutine body_strain
+
+   !> At finite strain, replace the points' displacement gradients by those that the materials get.
+   subroutine body_project(handle, gradient, status)
+      integer, intent(in) :: handle
+      real(real64), intent(inout) :: gradient(:, :)
+      integer, intent(out) :: status
+      class(body), pointer :: solid
+      type(dilatation) :: volume
+      type(error_type), allocatable :: error
+
+      solid => body_at(handle)
+      call volume%project(solid%grid, gradient, error)
+      status = status_of(error)
+   end subroutine body_project
 
    !> For a body on one rank.
    subroutine body_force(handle, stress, force)

@@ -4,7 +4,7 @@ module feol_api_cells
    use feol_api_handles, only: body_at, keep, status_of, status_of_message
    use feol_cells_fe2, only: fe2_cache, fe2_material
    use feol_cells_rve, only: rve
-   use feol_error, only: error_type
+   use feol_error, only: error_type, not_converged
    use feol_material_adapters_layup, only: plies_own_cache
    use feol_material_adapters_type, only: innermost_cache
    use feol_material_cache, only: material_cache, refuse_cache
@@ -13,7 +13,7 @@ module feol_api_cells
    use feol_solver_body, only: body
    implicit none(type, external)
    private
-   public :: new_rve, rve_linearize, rve_solve, rve_balance, new_fe2
+   public :: new_rve, rve_linearize, rve_solve, rve_balance, rve_unstable_modes, new_fe2
    public :: batch_seed, batch_fluctuation
 
 contains
@@ -65,19 +65,40 @@ contains
       integer, intent(out) :: status
       type(rve), pointer :: cell
       type(error_type), allocatable :: error
+      integer :: attempt
 
       cell => rve_at(handle)
       call cell%system%outdate(entirely=.true.)
       call cell%come_to_rest()
       call cell%set_uniform_field(temperature_input, temperature)
       call cell%start_linear(strain)
-      if (size(tangent) == 0) then
-         call cell%solve(tolerance, stress, error)
-      else
-         call cell%homogenize(tolerance, stress, tangent, error)
-      end if
+      do attempt = 1, 2
+         if (size(tangent) == 0) then
+            call cell%solve(tolerance, stress, error)
+         else
+            call cell%homogenize(tolerance, stress, tangent, error)
+         end if
+         if (attempt == 2 .or. .not. (allocated(error) .and. cell%finite)) exit
+         if (error%code == not_converged) call cell%approach(strain, error)
+         if (allocated(error)) exit
+      end do
       status = status_of(error)
    end subroutine rve_solve
+
+   !> The negative pivots of a cell as it was last solved, but under the constraints of `other`,
+   !> which has the same mesh.
+   subroutine rve_unstable_modes(handle, other_handle, count, status)
+      integer, intent(in) :: handle, other_handle
+      integer, intent(out) :: count, status
+      type(rve), pointer :: cell, other
+      type(error_type), allocatable :: error
+
+      cell => rve_at(handle)
+      other => rve_at(other_handle)
+      call other%system%outdate(entirely=.true.)
+      call other%system%count_negative_pivots(cell%grid, cell%tangent, count, error)
+      status = status_of(error)
+   end subroutine rve_unstable_modes
 
    subroutine rve_balance(handle, force, u, status)
       integer, intent(in) :: handle

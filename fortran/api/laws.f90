@@ -5,6 +5,9 @@ module feol_api_laws
    use feol_error, only: error_type
    use feol_kinematics, only: find_kinematics, kinematics_type
    use feol_material_adapters_average, only: average_adapter
+   use feol_material_adapters_finite_plane, only: finite_plane_adapter
+   use feol_material_adapters_finite_thermal, only: finite_thermal_adapter
+   use feol_material_adapters_logarithmic, only: logarithmic_adapter
    use feol_material_adapters_orientation, only: orientation_adapter
    use feol_material_adapters_plane, only: plane_strain_adapter, plane_stress_adapter, &
       shell_stress_adapter
@@ -18,6 +21,7 @@ module feol_api_laws
    public :: new_constants, constants_add, new_law, new_served, served_add_state, served_open
    public :: new_thermal, new_orientation, new_plane_strain, new_plane_stress, new_shell_stress
    public :: new_average
+   public :: new_logarithmic, new_finite_plane, new_finite_thermal
 
 contains
 
@@ -122,6 +126,37 @@ contains
       end select
       status = status_of_message(message)
    end subroutine served_open
+
+   subroutine new_logarithmic(inner, handle, status)
+      integer, intent(in) :: inner
+      integer, intent(out) :: handle, status
+      type(logarithmic_adapter) :: made
+      type(error_type), allocatable :: error
+
+      call made%setup(material_at(inner), error)
+      call keep_copy(made, error, handle, status)
+   end subroutine new_logarithmic
+
+   subroutine new_finite_plane(inner, stress_free, handle, status)
+      integer, intent(in) :: inner, stress_free
+      integer, intent(out) :: handle, status
+      type(finite_plane_adapter) :: made
+      type(error_type), allocatable :: error
+
+      call made%setup(material_at(inner), stress_free /= 0, error)
+      call keep_copy(made, error, handle, status)
+   end subroutine new_finite_plane
+
+   subroutine new_finite_thermal(inner, expansion, handle, status)
+      integer, intent(in) :: inner
+      real(real64), intent(in) :: expansion(:)
+      integer, intent(out) :: handle, status
+      type(finite_thermal_adapter) :: made
+      type(error_type), allocatable :: error
+
+      call made%setup(material_at(inner), expansion, error)
+      call keep_copy(made, error, handle, status)
+   end subroutine new_finite_thermal
 
    subroutine new_thermal(inner, expansion, handle, status)
       integer, intent(in) :: inner

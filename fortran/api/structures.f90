@@ -12,6 +12,8 @@ module feol_api_structures
    public :: structure_rest, structure_respond, structure_moduli
    public :: structure_progress, structure_residuals
    public :: structure_get_trend, structure_get_rates, structure_set_trend
+   public :: structure_clear_faces, structure_add_faces, structure_aim_pressure
+   public :: structure_face_forces
 
 contains
 
@@ -49,6 +51,50 @@ contains
       it%control = step_control(step, smallest, largest, tolerance, iteration_limit, duration, &
                                 accuracy, shortest)
    end subroutine structure_control
+
+   subroutine structure_clear_faces(handle)
+      integer, intent(in) :: handle
+      type(structure), pointer :: it
+
+      it => structure_at(handle)
+      call it%pressure%clear()
+   end subroutine structure_clear_faces
+
+   !> Faces under a follower pressure. `places` are those of their nodes in their `elements`.
+   subroutine structure_add_faces(handle, kind_name, elements, places, coordinates, status)
+      integer, intent(in) :: handle, elements(:), places(:, :)
+      character(*), intent(in) :: kind_name
+      real(real64), intent(in) :: coordinates(:, :, :)
+      integer, intent(out) :: status
+      type(structure), pointer :: it
+      type(error_type), allocatable :: error
+
+      it => structure_at(handle)
+      call it%pressure%add_faces(it%grid, kind_name, elements, places, coordinates, error)
+      status = status_of(error)
+   end subroutine structure_add_faces
+
+   !> The pressure on each of those faces, for the next call that settles or advances.
+   subroutine structure_aim_pressure(handle, values)
+      integer, intent(in) :: handle
+      real(real64), intent(in) :: values(:)
+      type(structure), pointer :: it
+
+      it => structure_at(handle)
+      it%end_pressure = values
+   end subroutine structure_aim_pressure
+
+   !> Fill in the present force on each of this rank's faces.
+   subroutine structure_face_forces(handle, sums)
+      integer, intent(in) :: handle
+      real(real64), intent(inout) :: sums(:, :)
+      type(structure), pointer :: it
+      real(real64), allocatable :: nodal(:)
+
+      it => structure_at(handle)
+      allocate (nodal, mold=it%u)
+      call it%pressure%force(it%grid, it%u, it%pressure%values, nodal, sums)
+   end subroutine structure_face_forces
 
    subroutine structure_settle(handle, time, u, force, temperature, status)
       integer, intent(in) :: handle

@@ -144,7 +144,8 @@ contains
       if (repeats) repeats = all(abs(step%old(:, p) - step%old(:, p - 1)) <= 0)
    end function repeats_the_last
 
-   !> Solve from the best guess and, should that fail, from an elastic step.
+   !> Solve from the best guess and, should that fail, from an elastic step. At finite strain, a
+   !> cell without history is at last stretched in steps.
    recursive subroutine solve_point(self, step, p, response, cache, error)
       type(fe2_material), intent(in) :: self
       type(material_step), intent(in) :: step
@@ -160,11 +161,14 @@ contains
          do k = 1, inputs%part_count
             call cell%set_uniform_field(inputs%names(k), step%fields(p, inputs%ranges(k)%first))
          end do
-         do attempt = 1, 2
+         do attempt = 1, merge(3, 2, cell%finite .and. .not. self%description%has_history())
             if (self%description%has_history()) then
                if (attempt == 2) response%new(:own, p) = step%old(:own, p)
                call cell%start_from_state(self%rows, step%strain(:, p), step%old(:, p), &
                                           response%new(:, p))
+            else if (attempt == 3) then
+               call cell%approach(step%strain(:, p), error)
+               if (allocated(error)) return
             else if (attempt == 2) then
                call cell%start_linear(step%strain(:, p))
             else if (cache%warm(p)) then

@@ -1,9 +1,10 @@
 !> The RVE. Its unknown u is the fluctuation around the mean strain; it lives on one rank.
 module feol_cells_rve
    use feol_cells_phases, only: cell_rows, declare_phase_outputs, describe_cell, include_phase
-   use feol_error, only: error_type
+   use feol_error, only: error_type, not_converged, text
    use feol_kinds, only: dp
    use feol_material_description, only: material_description, temperature_input
+   use feol_numerics_tensors, only: as_matrix, by_rows, identity, order_of, split_off_rotation
    use feol_solver_body, only: body
    use feol_solver_newton, only: equilibrate
    implicit none(type, external)
@@ -26,6 +27,7 @@ module feol_cells_rve
       procedure :: linearize
       procedure :: start_linear
       procedure :: start_near
+      procedure :: approach
       procedure :: solve
       procedure :: homogenize
       procedure :: balance
@@ -36,6 +38,8 @@ module feol_cells_rve
    !> The limits of the sensitivity's error, in the relative energy norm. The tangent's error is its
    !> square: 1e-5 does not slow a structure's Newton's method, and 1e-14 is round-off.
    real(dp), parameter :: loosest_sensitivity = 3e-3_dp, tightest_sensitivity = 1e-7_dp
+   !> On the way to a large stretch: the tolerance of the solves, and their least step.
+   real(dp), parameter :: tolerance_on_the_way = 1e-4_dp, least_share = 2.0_dp**(-9)
 
 contains
 
@@ -95,8 +99,8 @@ contains
       integer :: b
 
       self%uniform_strain = strain
-      self%u = guess(rows%fluctuation%first:rows%fluctuation%last) &
-         + matmul(self%linear_sensitivity, strain - guess(rows%strain%first:rows%strain%last))
+      self%u = elastic_guess(self, strain, guess(rows%strain%first:rows%strain%last), &
+                             guess(rows%fluctuation%first:rows%fluctuation%last))
       do b = 1, size(self%batches)
          associate (states => self%batches(b)%states, own => rows%phases(b))
             call copy(size(states%old), old(own%first:own%last), states%old)
@@ -104,6 +108,36 @@ contains
          end associate
       end do
    end subroutine start_from_state
+
+   !> A known fluctuation, plus the elastic response to the strain that it lacks. At finite strain
+   !> that is the stretch, and the fluctuation turns with the cell.
+   pure function elastic_guess(self, strain, known_strain, known_u) result(u)
+      type(rve), intent(in) :: self
+      real(dp), intent(in) :: strain(:), known_strain(:), known_u(:)
+      real(dp), allocatable :: u(:)
+      real(dp) :: rotation(3, 3), known_rotation(3, 3)
+      real(dp) :: stretch(size(strain)), known_stretch(size(strain))
+
+      if (.not. self%finite) then
+         u = known_u + matmul(self%linear_sensitivity, strain - known_strain)
+         return
+      end if
+      call split_off_rotation(strain, rotation, stretch)
+      call split_off_rotation(known_strain, known_rotation, known_stretch)
+      u = turned(rotation, turned(transpose(known_rotation), known_u) &
+                 + matmul(self%linear_sensitivity, stretch - known_stretch))
+
+   contains
+
+      pure function turned(by, field)
+         real(dp), intent(in) :: by(3, 3), field(:)
+         real(dp) :: turned(size(field))
+
+         associate (d => self%grid%width)
+            turned = [matmul(by(:d, :d), reshape(field, [d, size(field)/d]))]
+         end associate
+      end function turned
+   end function elastic_guess
 
    !> Write the state that the last solve has reached.
    pure subroutine store_state(self, rows, new)
@@ -147,7 +181,7 @@ contains
       real(dp), intent(in) :: strain(:)
 
       self%uniform_strain = strain
-      self%u = matmul(self%linear_sensitivity, strain)
+      self%u = elastic_guess(self, strain, 0*strain, spread(0.0_dp, 1, size(self%u)))
    end subroutine start_linear
 
    !> Set the mean strain, with the first guess extrapolated from a known state. The sensitivity
@@ -159,6 +193,43 @@ contains
       self%uniform_strain = strain
       self%u = known_u + matmul(self%sensitivity, strain - known_strain)
    end subroutine start_near
+
+   !> At finite strain, set the mean gradient, with a first guess that is found by stretching the
+   !> cell from rest in steps. They are only guesses: each starts from the same old states.
+   recursive subroutine approach(self, strain, error)
+      class(rve), intent(inout) :: self
+      real(dp), intent(in) :: strain(:)
+      type(error_type), allocatable, intent(out) :: error
+      real(dp), allocatable :: known(:), rate(:)
+      real(dp) :: rotation(3, 3), stretch(size(strain)), stress(size(self%stress, 1))
+      real(dp) :: f(3, 3), reached, share
+
+      call split_off_rotation(strain, rotation, stretch)
+      call self%start_linear(strain)
+      rate = self%u
+      allocate (known(size(rate)), source=0.0_dp)
+      reached = 0
+      share = 0.25_dp
+      do while (reached < 1)
+         share = min(share, 1 - reached)
+         f = matmul(rotation, identity + (reached + share)*as_matrix(stretch))
+         self%uniform_strain = by_rows(f - identity, order_of(size(strain)))
+         self%u = known + share*rate
+         call self%solve(tolerance_on_the_way, stress, error)
+         if (.not. allocated(error)) then
+            rate = (self%u - known)/share
+            known = self%u
+            reached = reached + share
+            share = 2*share
+         else if (error%code /= not_converged .or. share <= least_share) then
+            error%message = "after "//text(int(100*reached))//"% of the way, "//error%message
+            return
+         else
+            share = share/4
+         end if
+      end do
+      self%uniform_strain = strain
+   end subroutine approach
 
    !> Bring the micro fields into equilibrium, and average the stress.
    recursive subroutine solve(self, tolerance, stress, error)
@@ -176,7 +247,13 @@ contains
          return
       end if
       self%residual = residuals(size(residuals))
-      stress = matmul(self%stress, self%grid%weights)/self%volume
+      if (.not. self%finite) then
+         stress = matmul(self%stress, self%grid%weights)/self%volume
+         return
+      end if
+      stress = matmul(self%acting, self%grid%weights)/self%volume
+      ! The strain of the thickness is a mean over the solid alone.
+      if (self%grid%width == 2) stress(6) = stress(6)*self%volume/sum(self%grid%weights)
    end subroutine solve
 
    !> Solve, and find the consistent tangent. The residual that is left is condensed into the

@@ -6,6 +6,9 @@ module feol_fe_discretization
    use feol_error, only: error_type, fail, bad_input
    use feol_fe_block, only: kernel, mapped_block
    use feol_fe_geometry, only: incompatible_gradients, map_element
+   use feol_fe_kernels_finite_generalized, only: finite_generalized_kernel => compiled_kernel
+   use feol_fe_kernels_finite_plane, only: finite_plane_kernel => compiled_kernel
+   use feol_fe_kernels_finite_solid, only: finite_solid_kernel => compiled_kernel
    use feol_fe_kernels_generalized, only: generalized_kernel => compiled_kernel
    use feol_fe_kernels_plane, only: plane_kernel => compiled_kernel
    use feol_fe_kernels_plane_conduction, only: plane_conduction_kernel => compiled_kernel
@@ -14,6 +17,7 @@ module feol_fe_discretization
    use feol_fe_kernels_solid_conduction, only: solid_conduction_kernel => compiled_kernel
    use feol_fe_mesh, only: element_block, mesh
    use feol_fe_shell_mapping, only: map_shells
+   use feol_fe_terms, only: add_matrices, add_products, element_term
    use feol_hypothesis, only: hypothesis
    use feol_kinds, only: dp
    implicit none(type, external)
@@ -29,6 +33,9 @@ module feol_fe_discretization
       integer, allocatable :: elements(:)  !< each point's element in the whole mesh
       !> Weight times the squared gradients: how strongly a point feels round-off in u.
       real(dp), allocatable :: gradient_energy(:)
+      !> At finite strain, these belong to the tangents: one for each mixed element, in their
+      !> order, and one for each face under a pressure.
+      type(element_term), allocatable :: volume_terms(:), load_terms(:)
       !> One for each block. As a component of the block, it makes gfortran 12 crash.
       type(kernel), allocatable, private :: kernels(:)
    contains
@@ -115,6 +122,12 @@ contains
          kernel_for = shell_kernel()
       case ("generalized")
          kernel_for = generalized_kernel()
+      case ("finite plane strain", "finite plane stress")
+         kernel_for = finite_plane_kernel()
+      case ("finite generalized")
+         kernel_for = finite_generalized_kernel()
+      case ("finite solid")
+         kernel_for = finite_solid_kernel()
       case ("plane conduction")
          kernel_for = plane_conduction_kernel()
       case ("solid conduction")
@@ -229,6 +242,12 @@ contains
       do i = 1, size(self%blocks)
          call self%kernels(i)%product(self%blocks(i), tangent, uniform, u, force, total)
       end do
+      if (allocated(self%volume_terms)) then
+         call add_products(self%volume_terms, self%blocks, self%width, uniform, u, force, total)
+      end if
+      if (allocated(self%load_terms)) then
+         call add_products(self%load_terms, self%blocks, self%width, uniform, u, force, total)
+      end if
    end subroutine tangent_product
 
    !> This rank's share of the stiffness matrix. `slots` runs through the blocks in order.
@@ -250,9 +269,16 @@ contains
             before = before + entries
          end associate
       end do
+      if (allocated(self%volume_terms)) then
+         call add_matrices(self%volume_terms, self%blocks, self%width, slots, values)
+      end if
+      if (allocated(self%load_terms)) then
+         call add_matrices(self%load_terms, self%blocks, self%width, slots, values)
+      end if
    end subroutine assemble
 
    !> The symmetric stiffness matrix of element e of block b, with the nodes' unknowns in turn.
+   !> It is for preconditioners, and leaves out the stiffness of pressures.
    subroutine element_matrix(self, tangent, b, e, matrix)
       class(discretization), intent(in) :: self
       real(dp), contiguous, intent(in) :: tangent(:, :, :)
@@ -294,6 +320,11 @@ contains
             matrix(column, row) = matrix(row, column)
          end do
       end do
+      if (.not. allocated(self%volume_terms) .or. self%blocks(b)%mixed(e) == 0) return
+      k = sum([(size(self%blocks(i)%volume_modes, 3), i=1, b - 1)]) + self%blocks(b)%mixed(e)
+      associate (term => self%volume_terms(k))
+         matrix = matrix + matmul(term%left(:n, :), transpose(term%right(:n, :)))
+      end associate
    end subroutine element_matrix
 
    !> The nodes of element e of block b, without those of its incompatible modes.

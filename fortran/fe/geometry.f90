@@ -4,7 +4,7 @@ module feol_fe_geometry
    use feol_kinds, only: dp
    implicit none(type, external)
    private
-   public :: map_element, incompatible_gradients, shape_integrals, cross
+   public :: map_element, incompatible_gradients, shape_integrals, tangent_axes, cross
 
 contains
 

@@ -68,18 +68,19 @@ module feol_linear_direct
 contains
 
    !> The arguments are those of `factorization%analyse`.
-   subroutine analyse(self, comm, n, rows, columns, room, symmetric, error)
+   subroutine analyse(self, comm, n, rows, columns, room, symmetric, error, indefinite)
       class(direct_solver), intent(inout) :: self
       type(MPI_Comm), intent(in) :: comm
       integer, intent(in) :: n, rows(:), columns(:), room
       logical, intent(in) :: symmetric
       type(error_type), allocatable, intent(out) :: error
+      logical, optional, intent(in) :: indefinite
 
       if (rank_count(comm) == 1 .and. symmetric) then
          self%cholesky = cholesky_analyse(n, size(rows), rows, columns)
       end if
       if (.not. c_associated(self%cholesky)) then
-         call self%mumps%analyse(comm, n, rows, columns, room, symmetric, error)
+         call self%mumps%analyse(comm, n, rows, columns, room, symmetric, error, indefinite)
          self%values => self%mumps%values
          return
       end if

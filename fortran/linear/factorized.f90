@@ -13,6 +13,7 @@ module feol_linear_factorized
    use feol_fe_discretization, only: discretization
    use feol_fe_mesh, only: mesh
    use feol_kinds, only: dp
+   use feol_kinematics, only: is_finite
    use feol_linear_direct, only: direct_solver
    use feol_linear_elimination, only: elimination_order
    use feol_linear_matrix, only: stiffness_matrix
@@ -74,7 +75,7 @@ contains
       rows = self%order%positions(rows)
       columns = self%order%positions(columns)
       call self%factors%analyse(comm, equations%unknown%total, rows, columns, self%matrix%room, &
-                                symmetric, error)
+                                symmetric, error, indefinite=is_finite(grid%hypothesis%kinematics))
    end subroutine setup
 
    !> The tangents have changed. With `entirely`, the old factorization is not to be used again.

@@ -82,6 +82,7 @@ contains
          if (present(indefinite)) then  ! ScaLAPACK would refuse them in the last front.
             if (indefinite) id%icntl(13) = 1
          end if
+         id%icntl(33) = merge(0, 1, symmetric)  ! the determinant, for its sign
          id%icntl(18) = merge(3, 0, ranks > 1)  ! distributing entries takes time even on one rank
          id%n = n
          id%nnz_loc = size(rows)
@@ -149,7 +150,8 @@ contains
    pure integer function negative_pivots(self)
       class(factorization), intent(in) :: self
 
-      negative_pivots = 0
+      ! Without symmetry, the sign of the determinant tells only whether the count is odd.
+      negative_pivots = merge(1, 0, self%id%rinfog(12) < 0)
       if (self%id%sym /= 0) negative_pivots = self%id%infog(12)
    end function negative_pivots
 

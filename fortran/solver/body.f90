@@ -5,14 +5,17 @@ module feol_solver_body
    use mpi_f08, only: MPI_Comm, MPI_Wtime
    use feol_error, only: error_type, fail, fatal, not_converged, text
    use feol_fe_constraints, only: constraint_map
+   use feol_fe_dilatation, only: dilatation
    use feol_fe_discretization, only: discretization, new_discretization
    use feol_fe_mesh, only: mesh
+   use feol_fe_pressure, only: follower_pressure
    use feol_kinds, only: dp
-   use feol_kinematics, only: operator(==), shell
+   use feol_kinematics, only: is_finite, operator(==), shell
    use feol_linear_metis, only: partition_elements
    use feol_linear_system, only: linear_system, solver_choice
    use feol_material_state, only: point_states
    use feol_material_type, only: material, material_cache, material_response, material_step
+   use feol_numerics_tensors, only: by_rows, identity, order_of
    use feol_ranks, only: agree, broadcast, largest_over_ranks, my_rank, rank_count, sum_over_ranks
    implicit none(type, external)
    private
@@ -32,12 +35,18 @@ module feol_solver_body
       type(constraint_map) :: constraints
       type(linear_system) :: system
       type(batch), allocatable :: batches(:)
+      logical :: finite = .false.  !< The strain is the displacement gradient.
+      type(dilatation) :: dilatation
       ! These are imposed or sought. The strain at a point is uniform_strain + B u.
       real(dp), allocatable :: u(:), uniform_strain(:), external_force(:)
+      type(follower_pressure) :: pressure  !< Its forces count against the internal ones.
       real(dp) :: time_step = 0
       logical :: heated = .false.  !< some temperature is not zero, on any rank
       ! `evaluate` derives these from them.
       real(dp), allocatable :: strain(:, :), stress(:, :), tangent(:, :, :), internal_force(:)
+      !> At finite strain, the stress that acts on the elements' own gradients. It differs from the
+      !> materials' in mixed elements, where `tangent` belongs to this one.
+      real(dp), allocatable :: acting(:, :)
       real(dp) :: work = 0  !< the energy that errors are measured against; see `integrate`
       real(dp) :: stiffness = 0  !< about the trace of the stiffness matrix
       real(dp) :: noise = 0  !< the energy of the round-off in the strains
@@ -95,6 +104,8 @@ contains
       ns = whole%hypothesis%kinematics%strains
       points = self%grid%point_count
       nodal = count(held)
+      self%finite = is_finite(whole%hypothesis%kinematics)
+      call self%pressure%clear()
       allocate (self%batches(0))
       allocate (self%u(nodal), self%external_force(nodal), self%internal_force(nodal), &
                 self%uniform_strain(ns), self%strain(ns, points), &
@@ -182,7 +193,7 @@ contains
    recursive subroutine evaluate(self, error)
       class(body), intent(inout) :: self
       type(error_type), allocatable, intent(out) :: error
-      real(dp) :: sums(2)  ! the work and the stiffness
+      real(dp) :: sums(3)  ! the work, and the stiffness against u and against the strain
       logical :: costly
       integer :: b, i
 
@@ -190,6 +201,8 @@ contains
       do i = 1, size(self%uniform_strain)
          self%strain(i, :) = self%strain(i, :) + self%uniform_strain(i)
       end do
+      if (self%finite) call self%dilatation%project(self%grid, self%strain, error)
+      if (allocated(error)) call self%locate(error%point, error)
       self%material_seconds = self%material_seconds - MPI_Wtime()
       costly = .false.
       do b = 1, size(self%batches)
@@ -203,14 +216,39 @@ contains
       call self%system%outdate(entirely=costly)
       if (allocated(error)) return
 
-      call self%grid%force_of(self%stress, self%internal_force)
+      if (self%finite) then
+         call find_finite_forces(self)
+      else
+         call self%grid%force_of(self%stress, self%internal_force)
+      end if
       call self%grid%stabilize(self%u, self%internal_force)
       call self%system%equations%nodal%add_up(self%internal_force)
       call sum_over_ranks(sums, self%system%comm)
       self%work = sums(1)
       self%stiffness = sums(2)
       self%noise = sums(2)*(round_off*largest_over_ranks(maxval(abs(self%u)), self%system%comm))**2
+      ! F holds a small strain only to the round-off of 1.
+      if (self%finite) self%noise = self%noise + sums(3)*round_off**2
    end subroutine evaluate
+
+   !> This rank's share of the internal force, and the terms that complete the tangents.
+   subroutine find_finite_forces(self)
+      type(body), intent(inout) :: self
+      real(dp), allocatable :: applied(:)
+
+      self%acting = self%stress
+      call self%dilatation%pull_back(self%grid, self%strain, self%acting, self%tangent)
+      call self%grid%force_of(self%acting, self%internal_force)
+      if (size(self%pressure%values) == 0) then
+         if (allocated(self%grid%load_terms)) deallocate (self%grid%load_terms)
+         return
+      end if
+      if (self%grid%width == 2) call self%pressure%follow_thickness(self%grid, self%stress(6, :))
+      allocate (applied, mold=self%u)
+      call self%pressure%force(self%grid, self%u, self%pressure%values, applied)
+      self%internal_force = self%internal_force - applied
+      call self%pressure%linearize(self%grid, self%u)
+   end subroutine find_finite_forces
 
    recursive subroutine evaluate_batch(self, number, error)
       type(body), target, intent(inout) :: self
@@ -256,12 +294,13 @@ contains
    !> far above round-off, and too little to loosen the tolerance of a loaded part.
    subroutine integrate(self, sums, error)
       type(body), intent(in) :: self
-      real(dp), intent(out) :: sums(2)
+      real(dp), intent(out) :: sums(3)
       type(error_type), allocatable, intent(out) :: error
       real(dp) :: work, stiffness
       logical :: prestressed, is_shell
-      integer :: p, i
+      integer :: p, i, stresses
 
+      stresses = min(size(self%stress, 1), size(self%strain, 1) + 1)  ! in a plane, with zz
       prestressed = self%heated .or. self%has_history()
       is_shell = self%grid%hypothesis%kinematics == shell
       sums = 0
@@ -286,27 +325,36 @@ contains
                end associate
             end do
          else if (prestressed .and. stiffness > 0) then
-            work = abs(work) + sum(self%stress(:, p)**2)/stiffness &
+            work = abs(work) + sum(self%stress(:stresses, p)**2)/stiffness &
                + 1e-6_dp*stiffness*sum(self%strain(:, p)**2)
          end if
          sums(1) = sums(1) + self%grid%weights(p)*work
          sums(2) = sums(2) + self%grid%gradient_energy(p)*stiffness
+         sums(3) = sums(3) + self%grid%weights(p)*stiffness
       end do
    end subroutine integrate
 
    !> Put the element, the integration point and the strain into the error.
    subroutine locate(self, point, error)
       class(body), intent(in) :: self
-      integer, intent(in) :: point
+      integer, value :: point
       type(error_type), intent(inout) :: error
-      character(128) :: strain
+      character(160) :: strain
+      character(:), allocatable :: called
+      real(dp) :: shown(size(self%strain, 1))
       integer :: first
 
       error%element = self%grid%elements(point)
       error%point = 0
       first = findloc(self%grid%elements, error%element, 1)
-      write (strain, "(*(es0.4, :, ', '))") self%strain(:, point)
-      error%message = "at integration point "//text(point - first + 1)//" with the strain ("// &
+      shown = self%strain(:, point)
+      called = "the strain ("
+      if (self%finite) then
+         shown = shown + by_rows(identity, order_of(size(shown)))
+         called = "F = ("
+      end if
+      write (strain, "(*(es0.4, :, ', '))") shown
+      error%message = "at integration point "//text(point - first + 1)//" with "//called// &
          trim(strain)//"): "//error%message
    end subroutine locate
 end module feol_solver_body

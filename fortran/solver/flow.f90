@@ -40,6 +40,10 @@ contains
       type(set_aside) :: committed(size(solid%batches))
       integer :: b, p
 
+      if (solid%finite) then  ! A rotation has no stiffness, so all strain counts as inelastic.
+         self%compliance = 0*solid%tangent
+         return
+      end if
       do b = 1, size(committed)
          associate (states => solid%batches(b)%states)
             call move_alloc(states%old, committed(b)%states)

@@ -5,6 +5,7 @@
 module feol_solver_hourglass
    use feol_error, only: bad_input, error_type, fail, not_converged
    use feol_kinds, only: dp
+   use feol_numerics_tensors, only: as_matrix, by_rows, order_of
    use feol_ranks, only: agree, largest_over_ranks, sum_over_ranks
    use feol_solver_body, only: body
    implicit none(type, external)
@@ -32,6 +33,7 @@ contains
       unit = 0
       do k = 1, size(unit, 1)
          unit(k, k, :) = 1
+         if (solid%finite) call drop_rotations(unit(:, k, :))
       end do
       associate (equations => solid%system%equations, grid => solid%grid)
          ! These forces follow no pattern of a mesh, and are the same on any number of ranks.
@@ -51,6 +53,7 @@ contains
          allocate (moves(grid%point_count))
          call equations%expand(x(:, 1), u)
          call grid%strain_of(u, strain)
+         if (solid%finite) call drop_rotations(strain)
          u = sum(reshape(u, [grid%width, grid%node_count])**2, 1)
          do b = 1, size(grid%blocks)
             associate (block => grid%blocks(b))
@@ -71,6 +74,17 @@ contains
       end associate
       call agree(error, solid%system%comm)
    end subroutine check_hourglass
+
+   !> Keep the symmetric parts of some displacement gradients, which alone strain the material.
+   pure subroutine drop_rotations(gradients)
+      real(dp), intent(inout) :: gradients(:, :)
+      integer :: p
+
+      do p = 1, size(gradients, 2)
+         gradients(:, p) = (gradients(:, p) + by_rows(transpose(as_matrix(gradients(:, p))), &
+                                                      order_of(size(gradients, 1))))/2
+      end do
+   end subroutine drop_rotations
 
    pure function explanation()
       character(:), allocatable :: explanation

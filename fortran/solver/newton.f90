@@ -26,6 +26,21 @@ module feol_solver_newton
    real(dp), parameter :: overload_fall = 1e-4_dp
    !> Without an energy, a step is halved so often. If a sixteenth does not help, a kink is near.
    integer, parameter :: halvings = 4
+   !> A step with more than this share of the energy may have turned a slender part. The factors
+   !> from before it would then take bending for stretching, and are not used again.
+   real(dp), parameter :: turning_step = 1e-4_dp
+
+   !> Whole steps, for as long as they make progress. A step that turns a slender part also
+   !> stretches it, and the next step mends that, where a line search would creep.
+   type :: watchdog
+      logical :: bold = .false.
+      real(dp) :: least_energy = huge(1.0_dp)
+      real(dp), allocatable :: best(:)  !< the u that had it
+      integer :: idle = 0  !< the steps since then
+   end type watchdog
+
+   !> After so many whole steps without a better state, the line search starts from the best one.
+   integer, parameter :: patience = 4
 
 contains
 
@@ -42,10 +57,12 @@ contains
       type(error_type), allocatable, intent(out) :: error
       real(dp), allocatable :: r(:, :), x(:, :), direction(:)
       real(dp) :: energy, work, enough, forcing
+      type(watchdog) :: watch
 
       if (checks) call ieee_set_halting_mode(ieee_usual, .true.)  ! The return undoes this.
       allocate (residuals(0), r(solid%system%equations%size, 1), x(solid%system%equations%size, 1))
       allocate (direction(size(solid%u)))
+      watch%bold = solid%finite .and. .not. solid%has_history()
       call solid%evaluate(error)
       do while (.not. allocated(error))
          call solid%system%equations%restrict(solid%external_force - solid%internal_force, r(:, 1))
@@ -73,11 +90,14 @@ contains
                                  max(forcing*energy, enough/solve_margin), r, x, error)
          if (allocated(error)) return
          call solid%system%equations%expand(x(:, 1), direction)
-         if (solid%system%is_symmetric()) then
+         if (watch%bold) then
+            call step_boldly(watch, solid, direction, error)
+         else if (solid%system%is_symmetric()) then
             call search_line(solid, direction, error)
          else
             call search_residual(solid, direction, energy <= noise_margin*solid%noise, error)
          end if
+         call solid%system%outdate(entirely=solid%finite .and. energy > turning_step*work)
          solid%iterations = solid%iterations + 1
       end do
    end subroutine equilibrate
@@ -107,6 +127,33 @@ contains
                                                      solid%internal_force - solid%external_force)
    end function slope_along
 
+   !> Take the whole step, or else go back to the best state and end the boldness.
+   recursive subroutine step_boldly(watch, solid, direction, error)
+      type(watchdog), intent(inout) :: watch
+      class(body), intent(inout) :: solid
+      real(dp), intent(in) :: direction(:)
+      type(error_type), allocatable, intent(out) :: error
+      real(dp) :: energy
+
+      energy = abs(slope_along(solid, direction))
+      watch%idle = watch%idle + 1
+      if (energy < watch%least_energy .or. .not. allocated(watch%best)) then
+         watch%least_energy = energy
+         watch%best = solid%u
+         watch%idle = 0
+      end if
+      if (watch%idle < patience) then
+         solid%u = solid%u + direction
+         call solid%evaluate(error)
+         if (.not. allocated(error)) return
+         if (error%code /= not_converged) return
+      end if
+      watch%bold = .false.
+      solid%u = watch%best
+      call solid%system%outdate(entirely=.true.)
+      call solid%evaluate(error)
+   end subroutine step_boldly
+
    !> Step along `direction`, as far as the line search says.
    recursive subroutine search_line(solid, direction, error)
       class(body), intent(inout) :: solid
@@ -126,8 +173,16 @@ contains
       do while (search%goes_on())
          solid%u = start + search%length*direction
          call solid%evaluate(error)
-         if (allocated(error)) return
-         call search%judge(slope_along(solid, direction))
+         if (.not. allocated(error)) then
+            call search%judge(slope_along(solid, direction))
+         else if (solid%finite .and. error%code == not_converged &
+                  .and. search%trials < halvings) then
+            call search%judge(-search%descent)  ! An element has turned inside out, so halve it.
+            if (search%accepted) return
+            deallocate (error)
+         else
+            return
+         end if
       end do
       if (search%accepted) return
       call fail(error, not_converged, "the line search found no lower energy")

@@ -2,6 +2,7 @@
 module feol_solver_steps
    use feol_kinds, only: dp
    use feol_kinematics, only: operator(==), plane_small_strain, shell
+   use feol_numerics_tensors, only: as_matrix, identity
    use feol_ranks, only: sum_over_ranks
    use feol_solver_body, only: body
    use feol_solver_flow, only: gyration_radius
@@ -151,10 +152,10 @@ contains
    !> like this one. The method is exact while plastic flow keeps its direction. Where the stress
    !> deviator rotates, the flow lags by half of each step's angle, until the material forgets it.
    !> No straight prediction shows that error, since it is smooth. Collective.
-   real(dp) function integration_error(solid, flow, start_stress)
+   real(dp) function integration_error(solid, flow, start_strain, start_stress)
       class(body), intent(in) :: solid
       real(dp), intent(in) :: flow(:)  !< by point, the share of the step's strain that is inelastic
-      real(dp), intent(in) :: start_stress(:, :)
+      real(dp), intent(in) :: start_strain(:, :), start_stress(:, :)
       real(dp) :: sums(2), s0(12), s1(12), weight, radius
       integer :: b, i, p
       logical :: is_plane, is_shell
@@ -171,6 +172,9 @@ contains
                radius = gyration_radius(solid%tangent(:, :, p))
                s0 = resultant_deviators(start_stress(:, p), radius)
                s1 = resultant_deviators(solid%stress(:, p), radius)
+            else if (solid%finite) then
+               s0(:6) = deviator(unrotated(start_strain(:, p), start_stress(:, p)), .false.)
+               s1(:6) = deviator(unrotated(solid%strain(:, p), solid%stress(:, p)), .false.)
             else
                s0(:6) = deviator(start_stress(:, p), is_plane)
                s1(:6) = deviator(solid%stress(:, p), is_plane)
@@ -193,6 +197,17 @@ contains
       deviators(:6) = deviator([resultants(:3), 0.0_dp], .true.)
       deviators(7:) = deviator([resultants(4:6)/length, 0.0_dp], .true.)
    end function resultant_deviators
+
+   !> The symmetric part of F^T P, as six components. No rigid rotation changes it.
+   pure function unrotated(gradient, piola) result(stress)
+      real(dp), intent(in) :: gradient(:), piola(:)
+      real(dp) :: stress(6), m(3, 3)
+
+      m = matmul(transpose(identity + as_matrix(gradient)), as_matrix(piola(:size(gradient))))
+      if (size(gradient) == 4) m(3, 3) = piola(5)
+      m = (m + transpose(m))/2
+      stress = [m(1, 1), m(2, 2), m(3, 3), m(1, 2), m(2, 3), m(1, 3)]
+   end function unrotated
 
    !> The deviator of a stress, scaled so that its norm is the tensor's.
    pure function deviator(stress, is_plane)

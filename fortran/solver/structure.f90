@@ -1,7 +1,7 @@
 !> The structure: load steps along straight ramps of prescribed displacements, forces and
 !> temperatures. Time runs from 0 to 1 here. Every procedure is collective.
 module feol_solver_structure
-   use feol_error, only: error_type, not_converged
+   use feol_error, only: error_type, fail, not_converged
    use feol_kinds, only: dp
    use feol_material_description, only: temperature_input
    use feol_ranks, only: sum_over_ranks
@@ -19,6 +19,8 @@ module feol_solver_structure
       type(flow_gauge) :: flow
       real(dp) :: time = 0
       real(dp), allocatable :: temperature(:)  !< of this rank's points
+      !> The follower pressures that `settle` and `advance` go to. The caller sets them first.
+      real(dp), allocatable :: end_pressure(:)
       real(dp), allocatable :: residuals(:)  !< of the last Newton solve
       integer :: cuts = 0
    contains
@@ -35,6 +37,11 @@ module feol_solver_structure
    !> After unloading, errors are measured against this share of the largest work so far. That is
    !> the work of a thousandth of the largest stresses.
    real(dp), parameter :: remembered_work = 1e-6_dp
+   !> At finite strain, a step that goes this many times as far as the tangent at either end says
+   !> may have jumped over a limit point, and is cut. A membrane's cubic force gives 3.
+   real(dp), parameter :: longest_stride = 4
+   !> If the shortest step still goes this many times as far, the structure snaps through.
+   real(dp), parameter :: snap_stride = 100
 
 contains
 
@@ -72,6 +79,7 @@ contains
       end if
       self%u = u
       self%external_force = force
+      if (allocated(self%end_pressure)) self%pressure%values = self%end_pressure
       call self%set_temperature(temperature)
       call revert(self)
       call self%system%outdate(entirely=.true.)
@@ -93,6 +101,7 @@ contains
       logical, intent(in) :: straight_on
       type(error_type), allocatable, intent(out) :: error
       real(dp), allocatable :: start_u(:), start_force(:), start_temperature(:), start_reaction(:)
+      real(dp), allocatable :: start_pressure(:), pressure_change(:)
       real(dp), allocatable :: start_strain(:, :), start_stress(:, :)
       real(dp), allocatable :: change(:), reaction_change(:)  ! expected over the rest of the ramp
       real(dp) :: left, step, share, predictor, integration
@@ -105,6 +114,9 @@ contains
       allocate (start_u, source=self%u)
       allocate (start_force, source=self%external_force)
       allocate (start_temperature, source=self%temperature)
+      allocate (start_pressure, source=self%pressure%values)
+      pressure_change = start_pressure
+      if (allocated(self%end_pressure)) pressure_change = self%end_pressure - start_pressure
       start_reaction = self%internal_force - self%external_force
       if (self%control%accuracy > 0) then
          start_strain = self%strain
@@ -117,6 +129,7 @@ contains
          share = step/left
          self%u = start_u + share*change
          self%external_force = start_force + share*(end_force - start_force)
+         self%pressure%values = start_pressure + share*pressure_change
          call self%set_temperature(start_temperature + share*(end_temperature - start_temperature))
          ! Loads that do not start from zero are applied before the time 0, in an instant.
          self%time_step = merge(step*self%control%duration, 0.0_dp, self%time >= 0)
@@ -126,14 +139,17 @@ contains
             end do
          end if
          retrying = .true.
+         if (self%finite) call self%system%outdate(entirely=.true.)  ! The prediction has turned it.
          call equilibrate(self, self%control%tolerance, self%control%iteration_limit, &
                           self%residuals, error)
+         if (self%finite .and. .not. (history .or. allocated(error))) call check_stride()
          if (.not. allocated(error)) then
             predictor = 0
             integration = 0
             if (self%control%accuracy > 0) then
                integration = integration_error( &
-                  self, self%flow%shares(self, start_strain, start_stress), start_stress)
+                  self, self%flow%shares(self, start_strain, start_stress), start_strain, &
+                  start_stress)
                predictor = self%last%predictor_error(self, start_u + share*change, &
                                                      start_reaction + share*reaction_change)
             end if
@@ -151,6 +167,7 @@ contains
          if (extrapolating) then  ! The last step's trend may be to blame.
             extrapolating = .false.
             self%external_force = start_force
+            self%pressure%values = start_pressure
             call self%set_temperature(start_temperature)
             call predict()
          end if
@@ -183,10 +200,33 @@ contains
             if (allocated(error)) return
             call self%system%outdate(entirely=.true.)
          end if
-         call follow_tangent(self, end_u, end_force, change, error)
+         call follow_tangent(self, end_u, end_force + pressure_force(self, pressure_change), &
+                             change, error)
          if (allocated(error) .or. .not. history) return
-         reaction_change = tangent_force(self, change) - (end_force - start_force)
+         reaction_change = tangent_force(self, change) - (end_force - start_force) &
+            - pressure_force(self, pressure_change)
       end subroutine predict
+
+      !> Newton's method may have found a stable state on another branch. The tangents do not
+      !> predict what a temperature does, so a step that changes one is not judged.
+      subroutine check_stride()
+         real(dp), allocatable :: force(:), back(:)
+         real(dp) :: heating(1), stride, allowed
+
+         heating = sum(abs(end_temperature - start_temperature))
+         call sum_over_ranks(heating, self%system%comm)
+         associate (nodal => self%system%equations%nodal)
+            stride = nodal%norm(self%u - start_u)
+            if (heating(1) > 0) return
+            if (stride <= sqrt(self%control%tolerance)*nodal%norm(self%u)) return
+            force = start_force - pressure_force(self, share*pressure_change)
+            call follow_tangent(self, start_u, force, back, error)
+            if (allocated(error)) return
+            allowed = merge(snap_stride, longest_stride, is_down_to(step, self%control%smallest))
+            if (stride <= allowed*min(nodal%norm(back), share*nodal%norm(change))) return
+         end associate
+         call fail(error, not_converged, "it has lost its stability: it snaps through")
+      end subroutine check_stride
    end subroutine advance
 
    !> Stand at `time` with no displacement and no force, and evaluate the materials there. Nothing
@@ -256,6 +296,18 @@ contains
          change = change + nodal
       end associate
    end subroutine follow_tangent
+
+   !> The nodal forces of follower pressures with these values, at the present u.
+   function pressure_force(self, values) result(force)
+      type(structure), intent(in) :: self
+      real(dp), intent(in) :: values(:)
+      real(dp), allocatable :: force(:)
+
+      allocate (force(size(self%u)), source=0.0_dp)
+      if (size(values) == 0) return
+      call self%pressure%force(self%grid, self%u, values, force)
+      call self%system%equations%nodal%add_up(force)
+   end function pressure_force
 
    !> K u with the present tangents.
    function tangent_force(self, u) result(force)

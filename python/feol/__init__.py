@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from feol.deck.tensor_table import read_tensors
     from feol.jobs.convert import convert
     from feol.laws.energy import EnergyLaw
+    from feol.laws.finite_energy import FiniteEnergyLaw
     from feol.laws.history import HistoryLaw
     from feol.laws.inelastic import Plastic, Viscoelastic
     from feol.laws.linear import (
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     )
     from feol.laws.mori_tanaka import MoriTanaka
     from feol.laws.nonlinear import NonlinearElastic
+    from feol.laws.rubber import MooneyRivlin, NeoHooke
     from feol.mechanics.constants import engineering_constants
     from feol.mesh import Mesh, make_mesh, read_mesh, select_elements, select_nodes, write_mesh
     from feol.mesh.images import Image, read_image
@@ -79,6 +81,8 @@ _HOMES = {
     "laws.mori_tanaka": ("MoriTanaka",),
     "laws.nonlinear": ("NonlinearElastic",),
     "laws.inelastic": ("Plastic", "Viscoelastic"),
+    "laws.rubber": ("MooneyRivlin", "NeoHooke"),
+    "laws.finite_energy": ("FiniteEnergyLaw",),
     "laws.energy": ("EnergyLaw",),
     "laws.history": ("HistoryLaw",),
     "rve.settings": ("Phase", "Training"),
@@ -135,6 +139,7 @@ __all__ = [
     "EnergyLaw",
     "Failure",
     "FeolError",
+    "FiniteEnergyLaw",
     "Force",
     "Frequencies",
     "HistoryLaw",
@@ -146,7 +151,9 @@ __all__ = [
     "Mesh",
     "MicroFields",
     "Model",
+    "MooneyRivlin",
     "MoriTanaka",
+    "NeoHooke",
     "NonlinearElastic",
     "OrthotropicElastic",
     "Output",

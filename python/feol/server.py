@@ -245,7 +245,9 @@ def advance(
 
 def _check_shapes(strain: Floats, stress: Floats, tangent: Floats) -> None:
     components, count = strain.shape
-    allowed = ((components, count), (max(components, 4), count))
+    # In a plane, zz may follow. At finite strain, so may the strain of the thickness.
+    rows = {3: (3, 4), 4: (4, 5, 6)}.get(components, (components, components))
+    allowed = [(some, count) for some in rows]
     if stress.shape not in allowed or tangent.shape != (components, components, count):
         raise InputError(
             f"For a strain of shape {strain.shape}, give a stress of shape {allowed[1]} and a "

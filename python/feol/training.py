@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from feol.laws.base import Hyperelastic, behaviour_of
+from feol.laws.finite import not_at_finite_strain
 from feol.models.family.base import Family, membership_of, require_family
 from feol.models.family.ranges import Ranges
 from feol.models.kinds import METHODS, load
@@ -42,6 +43,8 @@ def default_method(rve: Rve, heated: bool = False) -> str:
 
 def check_method(rve: Rve, method: str, heated: bool = False) -> None:
     """A network maps a strain to a stress, and knows of nothing else."""
+    if rve.finite and method in METHODS:
+        raise not_at_finite_strain(f'the method "{method}"', 'Use finite elements: "fe2" in a case')
     if method in METHODS and not METHODS[method].takes_history and (rve.has_history or heated):
         cause = "has a law with history" if rve.has_history else "is under a temperature"
         raise InputError(

@@ -132,8 +132,8 @@ def test_kinematics_are_not_mistaken_for_others_of_the_same_size():
 
 
 def test_what_fortran_does_not_know_is_refused_by_name():
-    with pytest.raises(feol.InputError, match="no built-in law called rubber"):
-        materials.law("rubber", PLANE)
+    with pytest.raises(feol.InputError, match="no built-in law called putty"):
+        materials.law("putty", PLANE)
     with pytest.raises(feol.InputError, match="constant alpha2 is missing"):
         materials.law("nonlinear", PLANE, bulk=1.0, alpha1=1.0)
     cell, unknown = laminate(ELASTIC), types.SimpleNamespace(value="axisymmetric", unknowns=2)

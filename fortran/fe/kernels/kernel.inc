@@ -4,6 +4,7 @@
 ! and the compiler unrolls them. The host defines `dim` (coordinates), `nu` (unknowns of a node),
 ! `ns` (strain components), `normals` (how many of the first of these make up the volume strain)
 ! and voigt(i, j), the component that holds the derivative of unknown i along axis j.
+! At finite strain `normals` is 0, and `feol_fe_dilatation` projects the volume instead.
 ! Below, nn and nq count an element's nodes and points.
 
    function compiled_kernel() result(operators)
@@ -81,7 +82,7 @@
       do e = 1, block%ne
          associate (own => tangent(:, :, block%before(e) + 1:block%before(e) + block%nq), &
                     places => slots((e - 1)*entries + 1:e*entries))
-            if (symmetric .and. block%mixed(e) == 0) then
+            if (symmetric .and. (block%mixed(e) == 0 .or. normals == 0)) then
                call add_plain_matrix(block%nn, block%nq, size(values) - 1, &
                                      block%gradients(:, :, :, e), block%weights(:, e), own, &
                                      places, values)

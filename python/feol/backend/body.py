@@ -12,6 +12,7 @@ from feol.backend.discretization import Discretization
 from feol.backend.materials import NativeMaterial, innermost
 from feol.backend.native import api, check, from_one, text
 from feol.backend.solvers import DIRECT, LIBRARY, LinearSolver, SolverChoice
+from feol.mechanics.gradients import as_reported
 from feol.runtime.arrays import Bools, Floats, Ints
 from feol.runtime.errors import InputError
 
@@ -57,6 +58,7 @@ class Body:
         go to different ranks. A `free` body can move rigidly, and is never solved.
         """
         self.handle, self.mesh, self.hypothesis = handle, grid.mesh, grid.hypothesis
+        self.kinematics = grid.kinematics
         self.unknowns, self._outer = grid.all_unknowns, grid.outer_unknowns
         self.shape = self.unknowns.shape  # of a nodal field
         fixed = np.reshape(fixed, self._outer.shape) | self._outer.unused
@@ -99,9 +101,15 @@ class Body:
         self.batches = list(batches)
 
     def strain_of(self, u: Floats) -> Floats:
-        strain = np.zeros((len(self.weights), self.hypothesis.strains))
+        strain = np.zeros((len(self.weights), self.kinematics.strains))
         _bodies.body_strain(self.handle, np.ravel(u), strain.T)
         return strain
+
+    def projected(self, gradient: Floats) -> Floats:
+        """At finite strain, the gradients that the materials get. Mixed elements change them."""
+        own = np.array(gradient, order="C")
+        check(_bodies.body_project(self.handle, own.T))
+        return own
 
     def force_of(self, stress: Floats) -> Floats:
         force = np.zeros(self.shape)
@@ -128,8 +136,8 @@ class Body:
 
     def point_state(self) -> tuple[Floats, Floats]:
         """The strains and the stresses."""
-        strain = np.zeros((len(self.weights), self.hypothesis.strains))
-        stress = np.zeros((len(self.weights), self.hypothesis.stresses))
+        strain = np.zeros((len(self.weights), self.kinematics.strains))
+        stress = np.zeros((len(self.weights), self.kinematics.stresses))
         _bodies.body_point_state(self.handle, strain.T, stress.T)
         return strain, stress
 
@@ -138,6 +146,11 @@ class Body:
         axes = np.zeros((len(self.weights), 3, 3))
         _bodies.body_point_axes(self.handle, axes.T)
         return axes.mT
+
+    def reported_state(self) -> tuple[Floats, Floats]:
+        """The same, but at finite strain the logarithmic strains and Cauchy's stresses."""
+        state, kinematics = self.point_state(), self.kinematics
+        return as_reported(*state, kinematics.dimension) if kinematics.finite else state
 
     def states(self, batch: int, first: int = 0, count: int | None = None) -> Floats:
         """The committed states of a batch's points, or of `count` of them from `first` on."""

@@ -9,6 +9,7 @@ from feol.backend.native import api, check, from_one
 from feol.backend.unknowns import INCOMPATIBLE_MODE, Unknowns
 from feol.mechanics.formulation import Formulation
 from feol.mechanics.hypothesis import Hypothesis
+from feol.mechanics.kinematics import Kinematics
 from feol.mesh import Mesh
 from feol.mesh.kinds import KINDS
 from feol.mesh.topology import take, with_offsets
@@ -38,6 +39,12 @@ class Discretization:
     thickness: Floats | None = None  # per element
     unknowns: Unknowns | None = None  # by default, the displacements of the mesh's nodes
     shells: Shells | None = None
+    finite: bool = False  # the strain is the displacement gradient
+
+    @property
+    def kinematics(self) -> Kinematics:
+        own = self.hypothesis.kinematics
+        return Kinematics.finite_strain(own.dimension) if self.finite else own
 
     def _having(self, formulation: Formulation) -> Ints:
         if self.formulations is None:
@@ -77,7 +84,7 @@ class Discretization:
     def native(self) -> int:
         """The handle of a new Fortran mesh, which the caller releases."""
         mesh, count = self.mesh, self.mesh.element_count
-        handle, status = _bodies.new_mesh(self.hypothesis.value)
+        handle, status = _bodies.new_mesh("finite " * self.finite + self.hypothesis.value)
         check(status)
         for name, positions in self.all_unknowns.positions.items():
             _bodies.mesh_add_nodes(handle, name, np.ascontiguousarray(positions).T)

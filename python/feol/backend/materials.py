@@ -12,6 +12,7 @@ from feol.backend import callbacks
 from feol.backend.description import Outputs, describe
 from feol.backend.native import api, check, from_one
 from feol.mechanics.components import PLACES
+from feol.mechanics.gradients import gradient_rotation
 from feol.mechanics.hypothesis import Hypothesis
 from feol.mechanics.kinematics import Kinematics
 from feol.mechanics.rotations import strain_rotation
@@ -197,10 +198,16 @@ def placed(
     """
     material, kinematics = inner, inner.kinematics
     if axes is not None:
-        places = PLACES[kinematics.dimension][: kinematics.strains]
-        rotations = strain_rotation(axes)[:, places][:, :, places]
+        if kinematics.finite:
+            rotations = gradient_rotation(axes, kinematics.dimension)
+        else:
+            places = PLACES[kinematics.dimension][: kinematics.strains]
+            rotations = strain_rotation(axes)[:, places][:, :, places]
         material = rotated(material, rotations, np.zeros(1, int) if chosen is None else chosen)
-    if kinematics is hypothesis.kinematics:
+    if kinematics.finite and kinematics.dimension != hypothesis.dimension:
+        free = int(hypothesis is Hypothesis.PLANE_STRESS)
+        return Adapter("finite_plane", material, stress_free=free)
+    if kinematics.finite or kinematics is hypothesis.kinematics:
         return material
     stress_free = hypothesis is Hypothesis.PLANE_STRESS
     return Adapter("plane_stress" if stress_free else "plane_strain", material)

@@ -48,6 +48,14 @@ _Vectors = tuple[list[float], ...]
     "Repeat it for several.",
 )
 @click.option(
+    "--gradient",
+    "gradients",
+    type=Vector(),
+    multiple=True,
+    metavar="XX XY YX YY",
+    help="At finite strain, F by rows, with 9 numbers in 3D. --stress is then the first Piola's.",
+)
+@click.option(
     "--stress",
     "stresses",
     type=Vector(),
@@ -113,6 +121,7 @@ _Vectors = tuple[list[float], ...]
 def homogenize(
     deck: Path,
     strains: _Vectors,
+    gradients: _Vectors,
     stresses: _Vectors,
     table: Path | None,
     path: Path | None,
@@ -139,6 +148,7 @@ def homogenize(
       feol homogenize rve1.toml --strain 0.01 0 -1e-3
       feol homogenize rve1.toml --strain 0.01 _ _      (uniaxial stress)
       feol homogenize rve1.toml --stress 20 0 0
+      feol homogenize rubber.toml --gradient 1.5 0 0 _ --picture cell.png
       feol homogenize epoxy.toml --path cycle.csv --picture cycle.png
     """
     from feol.cli.cell_strength import StrengthReport
@@ -155,16 +165,18 @@ def homogenize(
 
     if model is not None and method == "fe":
         raise InputError("--model is not for --method fe. Remove one of the two.")
-    if path is not None and (strains or stresses or table or steps):
+    if path is not None and (strains or gradients or stresses or table or steps):
         raise InputError(
-            "--path gives all the steps. Remove --strain, --stress, --strains and --steps."
+            "--path gives all the steps. Remove --strain, --stress, --strains and --steps"
+            + ", and --gradient" * bool(gradients)
+            + "."
         )
     if at_step is not None and fields is None:
         raise InputError("--at-step says which fields to write. Add --fields FILE.vtu.")
     if card_axes is not None and card is None:
         raise InputError("--card-axes gives the axes of a card. Add --card FILE.")
     loaded, asks_strength = (
-        bool(strains or stresses or table or path),
+        bool(strains or gradients or stresses or table or path),
         envelope or temperature is not None,
     )
     rve = with_settings(lambda: feol.read_rve(deck, comm=communicator(None)), values)
@@ -185,6 +197,22 @@ def homogenize(
     by_fft = isinstance(homogenizer_of(rve), VoxelSolver) and not model and method in (None, "fe")
     if fields is not None:
         check_fields_file(fields, rve, by_fft)
+    if gradients and not rve.finite:
+        raise InputError(
+            f'{deck}: --gradient is for finite strain. Put kinematics = "finite" above the '
+            "deck's first table, or give --strain."
+        )
+    if rve.finite and (loaded or fields or model or method not in (None, "fe")):
+        from feol.cli.gradients import GradientCommand
+
+        if strains or table or card:
+            raise InputError(
+                f"{deck} is at finite strain, where --strain and --strains are not available, and "
+                "--card takes no load. Give F with --gradient, or a table of it with --path."
+            )
+        loads, how = (gradients, stresses, path, steps), (method, model)
+        GradientCommand(deck, *loads, *how, picture, fields, at_step, as_json).run(rve)
+        return
     names = STRAINS[rve.dimension]
     steps_of_path = None if path is None else feol.read_path(path, names)
     tests = _tests(strains, stresses, table, names)
@@ -207,6 +235,9 @@ def homogenize(
     elif (picture and loaded) or fields:
         response = _ramp(material, *tests[0], steps or STEPS)
         entries = report.path_entries(response)[-1:]
+    elif rve.finite:
+        zeros = tests[0][0]
+        entries = [report.entry(zeros, zeros.repeat(2), rve.properties().stiffness)]
     else:
         entries = _respond(material, tests, steps or STEPS, by_fft)
     report.add_properties(entries, rve)

@@ -1,5 +1,6 @@
 """`feol compare`, `feol plot` and `feol localize`."""
 
+import functools
 import re
 from pathlib import Path
 
@@ -124,7 +125,7 @@ def localize(
     if as_json:
         print_json(_entry(local) | {"error_bound": bound})
         return
-    rows = {"Position": local.position, "Strain": local.strain}
+    rows = {"Position": local.position, "Gradient" if cell.finite else "Strain": local.strain}
     print_rows(
         {label: "  ".join(f"{x:.6g}" for x in vector) for label, vector in rows.items()}
         | {f"Peak von Mises in {phase}": f"{peak:.6g}" for phase, peak in local.peak_stress.items()}
@@ -174,15 +175,14 @@ def _cell_at(result: "feol.Result", at: list[float] | None, deck: Path | None) -
     """The run's cell, with the parameters that the run has set. `deck` says where it is now."""
     from feol.results.localize import choose_point
 
+    read = functools.partial(feol.read_rve, kinematics=result.summary.get("kinematics"))
     materials = result.summary["materials"]
     numbers = [number for number, material in enumerate(materials, 1) if material.get("rve")]
     if deck is not None and not any("parameters" in material for material in materials):
-        return feol.read_rve(deck)
+        return read(deck)
     numbers = numbers or [k for k, one in enumerate(materials, 1) if deck and "rve_hash" in one]
     if not numbers:
         raise InputError(f"{result.mesh.source}: this run read no RVE deck. Give one with --rve.")
     element = result.points["element"][choose_point(result, numbers, at)]
     material = materials[result.elements["material"][element] - 1]
-    return with_settings(
-        lambda: feol.read_rve(deck or material["rve"]), material.get("parameters", {})
-    )
+    return with_settings(lambda: read(deck or material["rve"]), material.get("parameters", {}))

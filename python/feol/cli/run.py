@@ -208,7 +208,8 @@ def _mesh_error(result: "Result") -> str:
     from feol.results.result import percent
 
     if result.mesh_error is None:
-        return "not estimated for shells. Halve the elements, and compare"
+        reason = result.summary.get("mesh_error_reason")
+        return reason or "not estimated for shells. Halve the elements, and compare"
     error, time = result.summary["mesh_error"], result.summary["mesh_error_time"]
     if error < _NO_MESH_ERROR:
         return "0%, by stress recovery"

@@ -1,5 +1,6 @@
 """The boundary conditions of a cell, as constraints on its fluctuation."""
 
+import dataclasses
 import hashlib
 from typing import Any
 
@@ -130,6 +131,20 @@ class CellBoundary:
         if self._is_plate:
             require_one_body(self.mesh.source, len(distinct(linkage.bodies())))
         return constraints, held
+
+    def alternating(self, components: int, signs: Ints) -> tuple[ConstraintMap, Bools] | None:
+        """The same for motions that are multiplied by `signs` from one period to the next, or None
+        if that changes nothing. No rigid motion does so, and none is held."""
+        if self.periods is None:
+            return None
+        periodic = self.constraints(components)[0]
+        near, far = (self.mesh.points[k // components] for k in (periodic.masters, periodic.rows))
+        periods = np.rint((far - near) @ np.linalg.inv(self.periods)).astype(int)
+        factors = np.prod(signs ** abs(periods), axis=1)
+        if (factors > 0).all():
+            return None
+        changed = dataclasses.replace(periodic, weights=periodic.weights * factors)
+        return changed, np.repeat(self._outline.held, components)
 
 
 def _hold_rigid_motions(

@@ -2,9 +2,10 @@
 
 import contextlib
 import copy
+import functools
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -43,7 +44,7 @@ from feol.structure.setup.targets import check_name, coupling_named, naming
 _V = TypeVar("_V", bound=Values)
 _CASE_KEYS = (
     *("plane", "thickness", "coincident", "duration"),
-    *("tolerance", "repair", "certify", "start", "linear_solver"),
+    *("tolerance", "repair", "certify", "start", "linear_solver", "kinematics"),
 )
 _CASE_TABLES: dict[str, type[Values]] = {
     "steps": Steps,
@@ -61,12 +62,15 @@ _PLACEMENT = tuple(Placement.model_fields)
 _SECTION = ("thickness", "layup", "ply_thickness", "direction", "offset", "ply")
 
 
-def read_rve(path: StrPath, *, comm: Comm | None = None) -> Rve:
-    """Read an RVE deck and its mesh or image. With `comm`, the FFT solver spreads over it."""
-    return _read_rve(path, comm, {})
+def read_rve(path: StrPath, *, comm: Comm | None = None, kinematics: str | None = None) -> Rve:
+    """Read an RVE deck and its mesh or image. With `comm`, the FFT solver spreads over it.
+    `kinematics` holds if the deck names none."""
+    return _read_rve(path, comm, {}, kinematics)
 
 
-def _read_rve(path: StrPath, comm: Comm | None, cells: dict[Path, Rve | None]) -> Rve:
+def _read_rve(
+    path: StrPath, comm: Comm | None, cells: dict[Path, Rve | None], kinematics: str | None = None
+) -> Rve:
     """`cells` has the inner cells that were read, and None for those that are being read."""
     deck = read_deck(Path(path))
     if "material" in deck.values and "phase" not in deck.values:
@@ -82,6 +86,7 @@ def _read_rve(path: StrPath, comm: Comm | None, cells: dict[Path, Rve | None]) -
     with within(place):
         ranges = given_ranges(ranges)
     mesh = _mesh_or_image(deck)
+    deck.values.setdefault("kinematics", kinematics or "small")
     settings = deck.build(CellSettings).model_dump()
     for table, phase in zip(tables, phases, strict=True):
         if isinstance(mesh, Mesh):
@@ -114,11 +119,14 @@ def read_case(
     loads = [(t, _build(t, kind)) for name, kind in LOADS.items() for t in deck.take_tables(name)]
     ties = [(table, _build(table, Tie)) for table in deck.take_tables("tie")]
     couplings = [(table, _build(table, Coupling)) for table in deck.take_tables("coupling")]
-    rve = rve if rve is None or isinstance(rve, Rve) else read_rve(rve)
+    finite = str(deck.values.get("kinematics")).strip().lower() == "finite"
+    read_cell = functools.cache(
+        functools.partial(read_rve, kinematics="finite" if finite else None)
+    )
+    rve = rve if rve is None or isinstance(rve, Rve) else read_cell(Path(rve))
     given = {"rve": rve, "method": method, "model": model and Path(model)}
     changes: dict[str, object] = {key: value for key, value in given.items() if value is not None}
-    cells: dict[Path, Rve] = {}
-    materials = [(t, _material(t, changes, cells)) for t in deck.take_tables("material")]
+    materials = [(t, _material(t, changes, read_cell)) for t in deck.take_tables("material")]
     if (rve or model) and not any(material.cells for _, material in materials):
         raise InputError(f"{path}: no material has an RVE to replace. Give one with rve = ...")
     mesh = _mesh(deck, couplings, [material for _, material in materials])
@@ -149,8 +157,10 @@ def read_case(
 
 def read_materials(path: StrPath) -> list[Material]:
     """Only the materials of a case deck, which then needs no mesh."""
-    cells: dict[Path, Rve] = {}
-    return [_material(table, {}, cells) for table in _case_deck(path).take_tables("material")]
+    return [
+        _material(table, {}, functools.cache(read_rve))
+        for table in _case_deck(path).take_tables("material")
+    ]
 
 
 def _case_deck(path: StrPath) -> Table:
@@ -355,29 +365,34 @@ def _drop_replaced_law(table: Table) -> None:
             return
 
 
-def _material(table: Table, changes: dict[str, object], cells: dict[Path, Rve]) -> Material:
+def _material(
+    table: Table, changes: dict[str, object], read_cell: Callable[[Path], Rve]
+) -> Material:
     _read_orientations(table)
     more: dict[str, object] = {}
-    if plies := [_ply(inner, changes, cells) for inner in table.take_inner_tables("ply")]:
+    if plies := [_ply(inner, changes, read_cell) for inner in table.take_inner_tables("ply")]:
         more["plies"] = plies
     if (plies or "layup" in table.values) and "angle" in table.values:
         more["angle"] = table.values.pop("angle")  # it turns the layup, and not a law's own axes
     if "law" not in table.values and "rve" in table.values:
         _drop_replaced_law(table)
-    more |= _law_or_cell(table, (*_PLACEMENT, *_SECTION, "parameters"), changes, cells)
+    more |= _law_or_cell(table, (*_PLACEMENT, *_SECTION, "parameters"), changes, read_cell)
     if not (plies or "law" in more or "rve" in more):
         raise table.error("", "there is neither a law nor an RVE. Give rve or law.")
     return table.build(Material, **more)
 
 
-def _ply(table: Table, changes: dict[str, object], cells: dict[Path, Rve]) -> Ply:
+def _ply(table: Table, changes: dict[str, object], read_cell: Callable[[Path], Rve]) -> Ply:
     angle = table.values.pop("angle", 0.0)
-    made_of = _law_or_cell(table, ("thickness", "angle", "axes", "strength"), changes, cells)
+    made_of = _law_or_cell(table, ("thickness", "angle", "axes", "strength"), changes, read_cell)
     return table.build(Ply, angle=angle, **made_of)
 
 
 def _law_or_cell(
-    table: Table, others: tuple[str, ...], changes: dict[str, object], cells: dict[Path, Rve]
+    table: Table,
+    others: tuple[str, ...],
+    changes: dict[str, object],
+    read_cell: Callable[[Path], Rve],
 ) -> dict[str, object]:
     """Take the keys of either from a table, and leave the `others` in it."""
     if "law" in table.values and "rve" not in table.values:
@@ -390,7 +405,5 @@ def _law_or_cell(
         return {"model": model}
     if "rve" in changes:
         return changes
-    if path not in cells:
-        with within(table.place("rve")):
-            cells[path] = read_rve(path)
-    return {"rve": cells[path], "model": model} | changes
+    with within(table.place("rve")):
+        return {"rve": read_cell(path), "model": model} | changes

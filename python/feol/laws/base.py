@@ -86,7 +86,7 @@ NotNegative = Annotated[Real, Field(ge=0)]
 
 
 class Law(Values, ABC):
-    """A law at small strain.
+    """A material's law. At finite strain, one of small strain takes the logarithmic strain.
 
     `expansion` (the free strain per degree) and `conductivity` are one number, or three along the
     law's axes. No property depends on the temperature.

@@ -11,6 +11,7 @@ from feol.laws.linear import (
 )
 from feol.laws.mori_tanaka import MoriTanaka
 from feol.laws.nonlinear import NonlinearElastic
+from feol.laws.rubber import MooneyRivlin, NeoHooke
 
 LAWS: dict[str, type[Law]] = {
     "linear-elastic": LinearElastic,
@@ -21,5 +22,7 @@ LAWS: dict[str, type[Law]] = {
     "nonlinear-elastic": NonlinearElastic,
     "plastic": Plastic,
     "viscoelastic": Viscoelastic,
+    "neo-hooke": NeoHooke,
+    "mooney-rivlin": MooneyRivlin,
     "void": Void,
 }

@@ -15,10 +15,21 @@ class Kinematics(enum.Enum):
     SOLID_SMALL_STRAIN = "solid small strain"
     CONDUCTION = "conduction"
     SHELL = "shell"
+    # The strain is the displacement gradient, and the stress the first Piola stress.
+    PLANE_FINITE_STRAIN = "plane finite strain"
+    SOLID_FINITE_STRAIN = "solid finite strain"
 
     @classmethod
     def small_strain(cls, dimension: int) -> "Kinematics":
         return {2: cls.PLANE_SMALL_STRAIN, 3: cls.SOLID_SMALL_STRAIN}[dimension]
+
+    @classmethod
+    def finite_strain(cls, dimension: int) -> "Kinematics":
+        return {2: cls.PLANE_FINITE_STRAIN, 3: cls.SOLID_FINITE_STRAIN}[dimension]
+
+    @property
+    def finite(self) -> bool:
+        return self in (Kinematics.PLANE_FINITE_STRAIN, Kinematics.SOLID_FINITE_STRAIN)
 
     @property
     def dimension(self) -> int:
@@ -41,4 +52,6 @@ _SIZES = {
     Kinematics.SOLID_SMALL_STRAIN: (3, 6, 6),
     Kinematics.CONDUCTION: (3, 3, 3),
     Kinematics.SHELL: (3, 8, 8),
+    Kinematics.PLANE_FINITE_STRAIN: (2, 4, 6),
+    Kinematics.SOLID_FINITE_STRAIN: (3, 9, 9),
 }

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feol import compat
-from feol.mechanics.components import STRAINS, von_mises
+from feol.mechanics.components import von_mises
+from feol.mechanics.gradients import at_rest
+from feol.mechanics.kinematics import Kinematics
 from feol.models.model import Model
 from feol.models.stand_in import stand_in
 from feol.results.cell_fields import at_cell_nodes, write_fields
@@ -19,7 +21,7 @@ from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.files import StrPath, prepare_file
 from feol.runtime.ranks import warn
-from feol.rve.cell import Rve, fields_after, law_digests, solid_of, solver_of
+from feol.rve.cell import Rve, fields_after, kinematics_of, law_digests, solid_of, solver_of
 from feol.rve.family import member_of
 from feol.rve.path import LoadPath
 from feol.rve.solver import MicroFields
@@ -31,7 +33,7 @@ from feol.strength.phases import has_strength
 @dataclass(frozen=True, eq=False)
 class Localization:
     position: Floats  # of the integration point
-    strain: Floats  # the macro strain there, as the cell takes it
+    strain: Floats  # the macro strain there, as the cell takes it; at finite strain, F
     rve: Rve
     fields: MicroFields
     error_bound: float | None  # of a model's fields
@@ -97,7 +99,7 @@ def localize(
     ):
         time = worst["time"]
     step = _step_at(result, time)
-    path, held = _path_of(result, point, rve.dimension).until(step), None
+    path, held = _path_of(result, point, kinematics_of(rve)).until(step), None
     model = material if isinstance(material, Model) else None
     if model and path.temperature.any() and not stand_in(model).takes_temperature:
         raise InputError("This model takes no temperature. Localize with the RVE itself.")
@@ -123,7 +125,8 @@ def _localized(
     if has_strength(rve):
         kept = None if fixed is None else fixed.stress
         rated = rate_field(rve, fields.stress, kept, path.temperature[-1])
-    found = Localization(at, strain, rve, fields, bound, time, *rated)
+    load = strain + at_rest(rve.dimension) if rve.finite else strain
+    found = Localization(at, load, rve, fields, bound, time, *rated)
     cells = [
         (name, solid_of(phase.rve), points)
         for name, phase, law, points in zip(
@@ -197,13 +200,13 @@ def _with_these_laws(result: Result, numbers: list[int], rve: Rve) -> list[int]:
     return numbers
 
 
-def _path_of(result: Result, point: int, dimension: int) -> LoadPath:
-    points, count = result.points, len(STRAINS[dimension])
+def _path_of(result: Result, point: int, kinematics: Kinematics) -> LoadPath:
+    points, count = result.points, kinematics.strains
     if not (times := result.summary.get("path_times")):
         strain = points.get("cell_strain", points["strain"])[point, :count]
-        return LoadPath.checked(dimension, strain)
+        return LoadPath.checked(kinematics, strain)
     heat = points["temperature_path"][point] if "temperature_path" in points else None
-    return LoadPath.checked(dimension, points["strain_path"][point, :, :count], None, times, heat)
+    return LoadPath.checked(kinematics, points["strain_path"][point, :, :count], None, times, heat)
 
 
 def choose_point(result: Result, materials: list[int], at: ArrayLike | None) -> int:

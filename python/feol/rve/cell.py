@@ -11,20 +11,26 @@ from numpy.typing import ArrayLike
 from feol.laws.base import Behaviour, behaviour_of
 from feol.laws.derived import CellLaw, Nestable
 from feol.laws.fibres import Fibres
+from feol.laws.finite import check_kinematics, not_at_finite_strain
 from feol.mechanics.components import as_strains
+from feol.mechanics.gradients import displacement_gradients
+from feol.mechanics.kinematics import Kinematics
 from feol.mesh import Mesh
 from feol.mesh.images import Image
 from feol.mesh.surfaces import NOT_A_SHELL, why_a_shell
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm, communicator, kept_notices, warn
+from feol.runtime.values import within
 from feol.rve import nested
+from feol.rve.finite import FiniteCellSolver
 from feol.rve.fraction import with_fractions
+from feol.rve.gradient_path import ramp_to
 from feol.rve.layout import CellLayout
 from feol.rve.path import STEPS, LoadPath, path_end
 from feol.rve.plate.cell import PlateCell, PlateProperties, plate_strains
 from feol.rve.properties import Properties, cell_properties
-from feol.rve.settings import NO_FRACTION, CellSettings, Phase, Training, given_ranges
+from feol.rve.settings import NO_FRACTION, CellSettings, Phase, Training, given_ranges, region_name
 from feol.rve.solver import CellSolver, MicroFields
 from feol.rve.voxels.layout import ImageLayout
 from feol.rve.voxels.solver import VoxelSolver
@@ -42,6 +48,10 @@ class Rve(Nestable):
 
     A plate cell is periodic in x and y, and free in z. Its strains are the membrane strains and the
     curvatures, and its stresses the forces and the moments per length.
+
+    With the `kinematics` "finite", loads are deformation gradients F, as matrices or by rows. Mean
+    stresses are first Piola stresses by rows, and fields have logarithmic strains and Cauchy's
+    stresses.
 
     In place of a mesh it takes an `Image`, whose phases' regions are grey values. `coarsen` merges
     so many voxels along each axis. `solver` is "mesh" or "fft", and by default follows the size.
@@ -63,12 +73,23 @@ class Rve(Nestable):
         solver: str | None = None,
         linear_solver: str = "auto",
         parameters: Mapping[str, Sequence[float]] | None = None,
+        kinematics: str = "small",
         comm: Comm | None = None,
     ) -> None:
         given: dict[str, Any] = {"plane": plane, "boundary": boundary, "coincident": coincident}
         given["periods"] = periods.tolist() if isinstance(periods, np.ndarray) else periods
         given |= {"coarsen": coarsen, "solver": solver, "linear_solver": linear_solver}
+        given["kinematics"] = kinematics
         self._settings = CellSettings(**given)
+        self.finite = self._settings.kinematics == "finite"
+        for phase in phases:
+            with within(f"the phase '{region_name(phase)}'"):
+                check_kinematics(phase, phase.law, self.finite)
+        if self.finite and self._settings.boundary == "plate":
+            raise not_at_finite_strain('boundary = "plate"')
+        if self.finite and parameters:
+            raise not_at_finite_strain("[parameters]")
+        meshed = FiniteCellSolver if self.finite else CellSolver
         self.phases, self.training, self.source = tuple(phases), training or Training(), source
         self._geometry, self._comm, self._changes = mesh, comm, dict[str, float]()
         self.parameters = given_ranges(parameters)
@@ -81,14 +102,16 @@ class Rve(Nestable):
                 raise InputError(NO_FRACTION)
             self._image = image = ImageLayout(mesh, self.phases, self._settings)
             ranks = communicator(MPI.COMM_SELF if comm is None else comm)
-            fft = image.takes_fft()
-            self._own = VoxelSolver(image, ranks) if fft else CellSolver(image.meshed())
+            if self.finite and self._settings.solver == "fft":
+                raise not_at_finite_strain("the FFT solver", 'Give solver = "mesh"')
+            fft = not self.finite and image.takes_fft()
+            self._own = VoxelSolver(image, ranks) if fft else meshed(image.meshed())
         elif coarsen is not None or solver is not None:
             key = "solver" if coarsen is None else "coarsen"
             raise InputError(f"{key} is for images, and {mesh.source} is a mesh. Remove it.")
         else:
             mesh = with_fractions(mesh, self.phases, self._settings)
-            self._own = CellSolver(CellLayout(mesh, self.phases, self._settings))
+            self._own = meshed(CellLayout(mesh, self.phases, self._settings))
         self.volume, self.plane = self._own.volume, self._own.hypothesis.plane
         self.dimension = self._own.hypothesis.dimension  # of its strains
         self.has_history = self._own.has_history
@@ -130,27 +153,39 @@ class Rve(Nestable):
         """
         if self._plate is not None:
             return self._plate.homogenize(plate_strains(strain))
-        solver, strains = self._own, as_strains(strain, self.dimension)
+        solver, strains = self._own, self._loads(strain)
         count, components = strains.shape
-        stress = np.zeros((count, solver.hypothesis.stresses))
+        stress = np.zeros((count, kinematics_of(self).stresses))
         tangent = np.zeros((count, components, components))
         for i, one in enumerate(strains):
-            if not one.any():
+            if not (one.any() or self.finite):
                 tangent[i] = solver.stiffness
             elif self.has_history:
-                path = LoadPath.straight(self.dimension, one, steps=steps)
+                path = self._ramp(one, steps)
                 _, stress[i], tangent[i], _ = path_end(solver.material(), path, source_of(self))
             else:
                 stress[i] = solver.solve(one, tangent=tangent[i])
-        return stress, tangent
+            if isinstance(solver, FiniteCellSolver):
+                solver.is_stable_or_warn(one)
+        return stress[:, : components + 1], tangent
+
+    def _loads(self, given: ArrayLike, single: bool = False) -> Floats:
+        return (displacement_gradients if self.finite else as_strains)(
+            given, self.dimension, single
+        )
+
+    def _ramp(self, strain: Floats, steps: int) -> LoadPath:
+        if self.finite:
+            return ramp_to(LoadPath.checked(kinematics_of(self), strain), steps)
+        return LoadPath.straight(self.dimension, strain, steps=steps)
 
     def fields(self, strain: ArrayLike, *, steps: int = STEPS) -> MicroFields:
         """The micro fields under one mean strain. A plate cell also takes transverse shears."""
         if self._plate is not None:
             return self._plate.fields(*plate_strains(strain, single=True))
-        (one,) = as_strains(strain, self.dimension, single=True)
+        (one,) = self._loads(strain, single=True)
         if self.has_history:
-            return fields_after(self, LoadPath.straight(self.dimension, one, steps=steps))
+            return fields_after(self, self._ramp(one, steps))
         self._own.solve(one)
         return self._own.last_fields(one)
 
@@ -187,6 +222,8 @@ class Rve(Nestable):
             return variant_of(self, phases, {}) if any(map(_follows, self.phases)) else self
 
     def _as_behaviour(self, method: str | None, model: Any) -> Behaviour:
+        if self.finite:
+            raise not_at_finite_strain("a cell as a phase", "Give the phase a law")
         rve = solid_of(self)
         own, image = homogenizer_of(rve), image_of(rve)
         nested.check_nestable(own)
@@ -235,6 +272,11 @@ def homogenizer_of(rve: Rve) -> CellSolver | VoxelSolver:
 def plate_of(rve: Rve | None) -> PlateCell | None:
     """What answers for a plate cell. Its solvers refuse to answer as a solid's."""
     return None if rve is None else rve._plate  # noqa: SLF001
+
+
+def kinematics_of(rve: Rve) -> Kinematics:
+    """Of the cell behind the seam."""
+    return (Kinematics.finite_strain if rve.finite else Kinematics.small_strain)(rve.dimension)
 
 
 def identity_of(rve: Rve) -> str:

@@ -60,6 +60,7 @@ class CellLayout:
             )
         )
         self.mesh, self.settings = mesh, settings
+        self.finite = settings.kinematics == "finite"
         is_void = np.array([isinstance(phase.law, Void) for phase in phases])
         if is_void.all():
             raise InputError("every phase is a void. Give one a law that carries load.")
@@ -125,6 +126,8 @@ class CellLayout:
         more: dict[str, Any] = dict(self.boundary.form)
         if self.hypothesis.plane not in (None, "strain"):
             more["plane"] = self.hypothesis.plane
+        if self.finite:
+            more["kinematics"] = "finite"
         if self._has_voids:
             more["volume"] = f"{self.boundary.volume:.9e}"
         for number, law in enumerate(self.laws):

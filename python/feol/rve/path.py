@@ -11,6 +11,8 @@ from feol.backend.line_search import search_line
 from feol.backend.materials import NativeMaterial
 from feol.backend.native import NotConverged
 from feol.mechanics.components import STRAINS
+from feol.mechanics.gradients import GRADIENTS
+from feol.mechanics.kinematics import Kinematics
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 
@@ -20,6 +22,7 @@ _ITERATIONS = 40  # after so many, a shorter step is the better remedy
 _SHORTEST_SHARE = 2.0**-8  # of a step; if this fails too, so would a shorter one
 _HOPELESS_STRAIN = 100.0  # a stress that asks for this strain is more than the cell can carry
 _NO_STRAIN = "no strain gives the prescribed stress"
+_LEAST_GRADIENT = 1e-2  # the tolerance of a smaller one is lost in the round-off of F
 _FAR = 0.3  # a change of strain for which the tangent is not trusted
 
 
@@ -36,14 +39,18 @@ class LoadPath:
     @classmethod
     def checked(
         cls,
-        dimension: int,
+        dimension: int | Kinematics,
         strain: ArrayLike | None,
         stress: ArrayLike | None = None,
         time: ArrayLike | None = None,
         temperature: ArrayLike | None = None,
     ) -> Self:
-        """Without `stress`, it is zero wherever `strain` is NaN. Without `time`, none passes."""
-        names = STRAINS[dimension]
+        """Without `stress`, it is zero wherever `strain` is NaN. Without `time`, none passes.
+        A dimension alone stands for small strain."""
+        if isinstance(dimension, Kinematics):
+            names = (GRADIENTS if dimension.finite else STRAINS)[dimension.dimension]
+        else:
+            names = STRAINS[dimension]
         try:
             given = [np.atleast_2d(np.array(x, float)) for x in (strain, stress) if x is not None]
             if strain is None:
@@ -236,7 +243,10 @@ class _Step:
         for _ in range(_ITERATIONS):
             residual = (point.stress[:count] - wanted)[free]
             stiffness = abs(point.tangent).max()
-            scale = max(abs(point.stress).max(), 1e-3 * stiffness * abs(point.strain).max())
+            strained = max(
+                abs(point.strain).max(), _LEAST_GRADIENT * self.material.kinematics.finite
+            )
+            scale = max(abs(point.stress[: count + 1]).max(), 1e-3 * stiffness * strained)
             if abs(residual).max(initial=0) <= _TOLERANCE * scale:
                 return point
             change, tangent = np.zeros(count), point.tangent[np.ix_(free, free)]

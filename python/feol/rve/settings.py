@@ -17,6 +17,7 @@ from feol.runtime.values import AnyCase, BadValue, OneOrMore, Positive, Real, Va
 
 NO_FRACTION = "a fraction moves the nodes of a mesh, and this cell is an image. Remove it."
 INNER_KEYS = ("rve", "method", "model")
+KinematicsName = Annotated[Literal["small", "finite"], AnyCase]
 _Factor = Annotated[Whole, Field(ge=1, le=64)]
 
 
@@ -73,6 +74,7 @@ class CellSettings(Values):
     coarsen: Annotated[tuple[_Factor, ...], OneOrMore] | None = None
     solver: Annotated[Literal["mesh", "fft"], AnyCase] | None = None
     linear_solver: SolverName = "auto"
+    kinematics: KinematicsName = "small"
 
 
 def require_solid(source: str, settings: CellSettings) -> None:

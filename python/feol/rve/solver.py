@@ -77,13 +77,18 @@ class CellSolver:
     """Fluctuations are flat, with `field_size` values, among them any incompatible modes. Points
     run element by element."""
 
+    finite = False
+
     def __init__(self, layout: CellLayout) -> None:
         self.layout, self.mesh, self.laws = layout, layout.mesh, layout.laws
         self.hypothesis, self.volume = layout.hypothesis, layout.boundary.volume
-        self._grid = Discretization(self.mesh, self.hypothesis, layout.formulations)
+        self._grid = Discretization(
+            self.mesh, self.hypothesis, layout.formulations, finite=self.finite
+        )
+        self.kinematics = self._grid.kinematics
         self.field_size = self._grid.all_unknowns.size
         self.has_history = any(law.has_history for law in self.laws)
-        self.is_linear = all(law.linear for law in self.laws)
+        self.is_linear = not self.finite and all(law.linear for law in self.laws)
         self.viscous = any(law.behaviour.viscous for law in self.laws)
         self.symmetric = all(law.behaviour.symmetric for law in self.laws)
 
@@ -97,8 +102,12 @@ class CellSolver:
         body = self.new_body(self.hypothesis)
         owners, axes = self.layout.owners[body.elements], self.layout.orientations[body.elements]
         members = (np.flatnonzero(owners == number) for number in range(len(self.laws)))
-        body.assign([(law.native(axes[p]), p) for law, p in zip(self.laws, members, strict=True)])
+        pairs = zip(self.laws, members, strict=True)
+        body.assign([(self._native(law, axes[points]), points) for law, points in pairs])
         return body
+
+    def _native(self, law: PlacedLaw, chosen: Ints) -> NativeMaterial:
+        return law.native(chosen)
 
     @functools.cached_property
     def description(self) -> Description:
@@ -152,7 +161,7 @@ class CellSolver:
         return self.linear[0]
 
     def linearize(self, body: Body) -> tuple[Floats, Floats]:
-        components = body.hypothesis.strains
+        components = body.kinematics.strains
         tangent = np.zeros((components, components))
         sensitivity = np.zeros((components, body.shape[0] * body.shape[1]))
         try:
@@ -185,20 +194,24 @@ class CellSolver:
         temperature: float = 0.0,
     ) -> Floats:
         """The mean stress after one instant step from rest. `tangent`, if given, is filled."""
-        stress = np.zeros(self.hypothesis.stresses)
+        assert len(strain) == self.kinematics.strains
+        stress = np.zeros(self.kinematics.stresses)
         found = _NONE if tangent is None else np.zeros(tangent.shape, order="F")
         try:
             with callbacks.serving():
                 check(_cells.rve_solve(self._ready, strain, temperature, tolerance, stress, found))
         except NotConverged as error:
             raise NotConverged(
-                f"{self.mesh.source}: the RVE solve failed at the strain "
-                f"({', '.join(f'{x:.6g}' for x in strain)}): {error}. Try a smaller strain."
+                f"{self.mesh.source}: the RVE solve failed at {self._load_text(strain)}: {error}. "
+                "Try a smaller strain."
             ) from None
         self.body.warn_of_fallback()
         if tangent is not None:
             tangent[:] = self.without_round_off(found)
         return stress
+
+    def _load_text(self, strain: Floats) -> str:
+        return f"the strain ({', '.join(f'{x:.6g}' for x in strain)})"
 
     def last_fluctuation(self) -> Floats:
         return self.body.whole_field().ravel()
@@ -225,19 +238,28 @@ class CellSolver:
         plastic_strain: Floats | None = None,
     ) -> MicroFields:
         """Without `stress`, it is that of the laws after one step from rest."""
-        points, dimension = self.mesh.points, self.hypothesis.dimension
-        uniform = uniform_displacement(points, strain, dimension)
         nodal = self._grid.all_unknowns.part(fluctuation, DISPLACEMENT)
         modes = self._grid.all_unknowns.part(fluctuation, INCOMPATIBLE_MODE)
-        local, own = strain + self.strain_of(fluctuation), modes if len(modes) else None
+        local, own = self.local_strain(strain, fluctuation), modes if len(modes) else None
         stress = self.law_stress(local) if stress is None else stress
-        return MicroFields(nodal, nodal + uniform, local, stress, plastic_strain, own)
+        moved = nodal + self._displacement(strain)
+        return MicroFields(nodal, moved, *self._reported(local, stress), plastic_strain, own)
+
+    def local_strain(self, strain: Floats, fluctuation: Floats) -> Floats:
+        """What the laws get at each point."""
+        return strain + self.strain_of(fluctuation)
+
+    def _displacement(self, strain: Floats) -> Floats:
+        return uniform_displacement(self.mesh.points, strain, self.hypothesis.dimension)
+
+    def _reported(self, strain: Floats, stress: Floats) -> tuple[Floats, Floats]:
+        return strain, stress
 
     def law_stress(
         self, strain: Floats, temperature: float = 0.0, state: Floats | None = None
     ) -> Floats:
         """The laws' stress for a strain field, after an instant step from rest or from `state`."""
-        stress = np.zeros((len(strain), self.hypothesis.stresses))
+        stress = np.zeros((len(strain), self.kinematics.stresses))
         states = None if state is None else self.law_states(state)
         for k, (law, members) in enumerate(self.body.batches):
             old = law.at_rest(len(members)) if states is None else states[k]
@@ -247,7 +269,7 @@ class CellSolver:
     def stress_of_state(self, state: Floats, temperature: float) -> Floats:
         """The stress field of a cell with history, at the end of the step that led to `state`."""
         rows = self.description.state
-        strain = rows.part(state, "strain") + self.strain_of(rows.part(state, "fluctuation"))
+        strain = self.local_strain(rows.part(state, "strain"), rows.part(state, "fluctuation"))
         return self.law_stress(strain, temperature, state)
 
     def energy(self, strain: Floats) -> float:

@@ -19,7 +19,7 @@ from feol.models.model import Model
 from feol.runtime.errors import InputError
 from feol.runtime.values import AnyCase, Positive, Real, Values, Whole
 from feol.rve.cell import Rve
-from feol.rve.settings import region_name
+from feol.rve.settings import KinematicsName, region_name
 from feol.structure.loads import Load
 from feol.structure.material_parameters import given_parameters, keys_of, with_numbers
 from feol.structure.ply import Layup, Ply
@@ -206,7 +206,8 @@ class Case(Values):
     Time runs from 0 to `duration`. `coincident` is "merge" or "apart", for separate nodes in one
     place. `linear_solver` is "direct", "iterative" or, to choose by size, "auto". `thickness` is
     1 by default, or None for a shell and if the mesh file gives thicknesses, which then hold. A 2D
-    mesh becomes a shell if a material has plies.
+    mesh becomes a shell if a material has plies. Without `kinematics`, the strains are "small"
+    unless those of an RVE are "finite".
     """
 
     mesh: InstanceOf[Mesh]
@@ -223,6 +224,7 @@ class Case(Values):
     certify: Annotated[Literal["last", "all", "estimate", "none"], AnyCase] = "last"
     start: Annotated[Literal["cold", "equino"], AnyCase] = "cold"
     linear_solver: SolverName = "auto"
+    kinematics: KinematicsName | None = None
     steps: Steps = Field(default_factory=Steps)
     output: Output = Field(default_factory=Output)
     buckling: Buckling | None = None
@@ -238,6 +240,12 @@ class Case(Values):
                 "mesh": mesh_for(mesh, [m for m in materials if isinstance(m, Material)])
             }
         return given
+
+    @property
+    def finite(self) -> bool:
+        if self.kinematics is not None:
+            return self.kinematics == "finite"
+        return any(material.rve is not None and material.rve.finite for material in self.materials)
 
     @model_validator(mode="after")
     def _check_modes(self) -> Self:

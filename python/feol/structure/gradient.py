@@ -67,6 +67,8 @@ def why_no_gradient(layout: Layout, loading: NodalLoads) -> str | None:
     sources = layout.sources
     if layout.shells is not None:
         return "Shells have none. Take differences of runs."
+    if layout.finite:
+        return "It is not available at finite strain. Take differences of runs."
     if loading.rests:
         return "The case has no load. Add one."
     if any(source.has_history for source in sources):

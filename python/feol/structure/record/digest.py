@@ -46,6 +46,11 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     if engine.hypothesis.plane == "stress":
         facts["plane stress"] = ()
+    if engine.finite:
+        facts["finite strain"] = ()
+    for number, some in enumerate(loading.pressed):
+        course = loading.timeline.factors[some.load]
+        facts[f"pressure {number}"] = np.r_[some.block.nodes.ravel(), some.values, course]
     if engine.mixed.any():
         facts["mixed"] = engine.mixed
     if np.isin(engine.formulations, list(BENDING)).any():

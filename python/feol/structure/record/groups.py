@@ -108,7 +108,7 @@ class Groups:
         totals = engine.comm.allreduce(np.concatenate([reactions, motions]))
         found = (
             totals[: len(reactions)],
-            self._loading.forces(engine.time),
+            self._loading.forces(engine.time) + engine.pressures.forces(self._loading),
             totals[len(reactions) :],
         )
         return {

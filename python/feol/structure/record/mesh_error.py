@@ -63,7 +63,7 @@ class MeshError:
     def see(self) -> None:
         """Take note of the engine's present step."""
         engine, body = self._engine, self._engine.body
-        if engine.case.mesh.is_shell or body.only_round_off():
+        if engine.finite or engine.case.mesh.is_shell or body.only_round_off():
             return
         with self._clock.phase("mesh_error"):
             (strain, stress), piece = body.point_state(), self._piece
@@ -84,8 +84,10 @@ class MeshError:
                 self._chosen = _Judged(self._chosen.time, self._judge(self._chosen))
         return self._chosen.field
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float | str | None]:
         """The keys for summary.json. A shell has none."""
+        if self._engine.finite:
+            return {"mesh_error": None, "mesh_error_reason": "not estimated at finite strain"}
         if self._engine.case.mesh.is_shell:
             return {}
         error, time = float(np.linalg.norm(self.field())), self._chosen.time

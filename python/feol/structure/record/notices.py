@@ -1,5 +1,7 @@
 """What a run says when it has failed, or has left the range in which its theory holds."""
 
+import numpy as np
+
 from feol.backend.native import NotConverged
 from feol.runtime.ranks import warn
 from feol.structure.case import Case
@@ -11,6 +13,7 @@ from feol.structure.solve.engine import Engine
 LARGE_STRAIN = 0.2
 # In thicknesses. A plate whose edges are held is then stiffer by a tenth, or more.
 LARGE_DEFLECTION = 0.5
+_CRUSHED = 0.4  # of its volume: an element with less is named when a run fails
 
 
 def failure_message(engine: Engine, loading: NodalLoads, record: Pass) -> str:
@@ -21,6 +24,8 @@ def failure_message(engine: Engine, loading: NodalLoads, record: Pass) -> str:
 
 
 def _advice(engine: Engine, loading: NodalLoads, record: Pass) -> str:
+    if engine.finite and (advice := _advice_at_finite_strain(engine, record)):
+        return advice
     if engine.has_history and loading.has_forces and record.time > 0:
         return (
             "The load seems to have reached the limit load, and the structure can carry no "
@@ -32,12 +37,38 @@ def _advice(engine: Engine, loading: NodalLoads, record: Pass) -> str:
     return f"The load may be more than the structure can carry: {advice}."
 
 
+def _advice_at_finite_strain(engine: Engine, record: Pass) -> str:
+    """Collective."""
+    crushed = (_CRUSHED, "")
+    if record.last is not None and len(gradients := record.last.points["gradient"]):
+        points, dimension = record.last.points, engine.hypothesis.dimension
+        volumes = np.linalg.det(gradients.reshape(-1, dimension, dimension))
+        worst = volumes.argmin()
+        place = ", ".join(f"{x:.6g}" for x in points["position"][worst])
+        label = engine.case.mesh.element_label(points["element"][worst])
+        crushed = min(crushed, (volumes[worst], f"Element {label}, at ({place}),"))
+    volume, where = min(engine.comm.allgather(crushed))
+    said = []
+    if "lost its stability" in str(record.failure):
+        said.append(
+            "That time marks the critical load, and nothing beyond it is computed. To go on, give "
+            "the mesh an imperfection, or prescribe a displacement in place of a force."
+        )
+    if where:
+        said.append(
+            f"{where} is crushed to {100 * volume:.2g}% of its size, and is about to turn inside "
+            "out. Lower the load, or change the mesh there."
+        )
+    return " ".join(said)
+
+
 def warn_of_large_strains(case: Case, record: Pass) -> None:
-    if (strain := record.magnitudes.strain) > LARGE_STRAIN:
+    if (strain := record.magnitudes.strain) > LARGE_STRAIN and not case.finite:
         warn(
             f"{f'{case.source}: ' if case.source else ''}The strains reach {100 * strain:.0f}%, "
-            "and feol's theory is for small strains. Neither a bound nor an estimate covers that "
-            "error. Check the loads and their units; a part under forces may be near collapse."
+            "and this run is for small strains. Neither a bound nor an estimate covers that error. "
+            "Check the loads and their units; a part under forces may be near collapse. "
+            'kinematics = "finite" takes large strains.'
         )
     if (deflection := record.magnitudes.deflection) > LARGE_DEFLECTION:
         warn(

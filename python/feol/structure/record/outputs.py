@@ -8,6 +8,7 @@ import numpy as np
 
 from feol.backend import description
 from feol.mechanics.components import von_mises
+from feol.mechanics.gradients import at_rest
 from feol.mesh.separate import separate
 from feol.models.stand_in import relative_bound
 from feol.results.piece import Piece
@@ -82,7 +83,7 @@ class Outputs:
 
     def fields(self, paths: StrainPaths, error: StepError, peaks: bool = False) -> StepFields:
         engine, body, piece = self._engine, self._body, self._piece
-        strain, stress = body.point_state()
+        strain, stress = body.reported_state()
         scalars: _Fields = {}
         if engine.has_history:
             scalars["equivalent_plastic_strain"] = self._of_all_regions(description.PLASTIC_STRAIN)
@@ -119,9 +120,11 @@ class Outputs:
         if self._mesh.is_shell:
             points["axes"] = body.point_axes()
             elements |= shell_elements(engine, piece, points["axes"])
+        if engine.finite:
+            points["gradient"] = body.point_state()[0] + at_rest(body.hypothesis.dimension)
         if engine.plies is not None:
             self._add_plies(scalars.get("temperature"), nodes, points)
-        elif any(region.adapted for region in engine.regions):
+        elif any(region.adapted or (engine.finite and region.rve) for region in engine.regions):
             points["cell_strain"] = strains_in(paths.present(), paths.components)
         peaked = self._peak_stresses() if peaks else {}
         for name, field in (self._plastic_strains() | peaked).items():

@@ -91,7 +91,7 @@ class Recorder:
         record = self.record
         fields = self._outputs.fields(record.paths, error, peaks)
         record.last = last = with_strength(fields, record.ratings)
-        if self._engine.time >= 1 and not self._case.mesh.is_shell:
+        if self._engine.time >= 1 and not (self._case.mesh.is_shell or self._engine.finite):
             last.elements["mesh_error"] = record.mesh_error.field()[last.piece.elements]
 
     def _ends_a_heating(self) -> bool:

@@ -43,7 +43,7 @@ def publish(
     with clock.phase("output"):
         points = last.points | record.paths.fields() | held_paths(record)
         (own, repeated), elements = last.nodes_apart(), last.whole[1]
-        if not case.mesh.is_shell:
+        if not (case.mesh.is_shell or engine.finite):
             elements["mesh_error"] = record.mesh_error.field()  # which a failed pass still lacks
         if journal.path and (case.output.steps == "last" or "strength" in confirmed):
             journal.write_step(record)
@@ -115,6 +115,7 @@ def _problem(engine: Engine, record: Pass) -> dict[str, Any]:
         "unknowns": engine.body.equation_count,
         "points": comm.allreduce(len(engine.body.weights)),
         "plane": engine.hypothesis.plane,
+        "kinematics": "finite" if engine.finite else "small",
         "deck": deck and str(deck.absolute()),
         "materials": [
             {"method": s.method}

@@ -20,8 +20,10 @@ from feol.runtime.values import within
 from feol.rve.cell import fibres_of
 from feol.structure.case import Case
 from feol.structure.loads import Load
+from feol.structure.setup.finite import check_case_kinematics
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.point_motions import check_point_loads, coupling_equations
+from feol.structure.setup.pressures import have_a_potential
 from feol.structure.setup.section import hypothesis_of, thickness_of
 from feol.structure.setup.sections import ShellSections
 from feol.structure.setup.shell_loads import ShellLoads
@@ -38,6 +40,8 @@ class Layout:
 
     def __init__(self, case: Case) -> None:
         self._case, mesh = case, case.mesh
+        check_case_kinematics(case)
+        self.finite = case.finite
         self.owners = assign_regions(mesh, [m.region for m in case.materials], "material")
         self.hypothesis = hypothesis_of(case, [material.rve for material in case.materials])
         is_shell = self.hypothesis.kinematics is Kinematics.SHELL
@@ -72,6 +76,7 @@ class Layout:
         for notice in self.constraints.notices:
             warn(notice)
         self._check_loads(self.loading)
+        self.symmetric_loads = self._have_a_potential(self.loading)
         self.sources: list[Source] = []
         self.axes: list[Orientations | None] = []
         heated = self.owners[self.loading.heated]
@@ -144,8 +149,17 @@ class Layout:
             )
         if self.free and not loading.rests:
             raise InputError("The structure is free, and can carry no loads. Give it supports.")
+        if self.symmetric_loads and not self._have_a_potential(loading):
+            raise InputError(
+                "These loads press on faces whose rim is free to move, and the case's do not. Give "
+                "the case such a Pressure, or make a new Structure."
+            )
         self._check_loads(loading)
         return loading
+
+    def _have_a_potential(self, loading: NodalLoads) -> bool:
+        pressures = loading.pressed, loading.timeline.factors
+        return have_a_potential(self._case.mesh, *pressures, self.constraints, self.fixed)
 
     def _describe(self, place: int, value: float) -> str:
         row, axis = divmod(place, self.unknowns.width)

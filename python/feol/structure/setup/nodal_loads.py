@@ -10,7 +10,7 @@ import numpy as np
 from feol.backend.elements import shape_integrals
 from feol.backend.unknowns import SUPPORT
 from feol.mechanics.components import AXES
-from feol.mesh import select_elements, select_facets
+from feol.mesh import Block, select_elements, select_facets
 from feol.mesh.topology import distinct, join, with_offsets
 from feol.runtime.arrays import Bools, Floats, Ints
 from feol.runtime.errors import InputError
@@ -28,6 +28,7 @@ from feol.structure.loads import (
     amplitude_of,
 )
 from feol.structure.setup.factors import facet_factors, nodal_factors
+from feol.structure.setup.pressures import PressedFaces
 from feol.structure.setup.section import edge_thickness
 from feol.structure.setup.shell_loads import ShellLoads
 from feol.structure.setup.targets import AS_PLATE, Targets
@@ -84,6 +85,8 @@ class NodalLoads:
         self.supports: dict[str, Ints] = {}
         self.loaded: dict[str, Ints] = {}
         self.temperatures: list[TemperatureField] = []
+        self.pressed: list[PressedFaces] = []  # at finite strain, in place of their forces
+        self._finite = case.finite
         self._prescribed: list[_Term] = []
         self._forces: list[_Term] = []
         amplitudes, counts = [], Counter[str]()
@@ -157,7 +160,7 @@ class NodalLoads:
 
     @property
     def has_forces(self) -> bool:
-        return bool(len(self._applied.places))
+        return bool(len(self._applied.places) or self.pressed)
 
     def reactions(self, unbalanced: Floats) -> Floats:
         """For each group of `supports`, the sums of the components of a flat nodal field that the
@@ -223,6 +226,9 @@ class NodalLoads:
         if isinstance(load, Displacement | Force | Traction | Pressure):
             group, nodes = self.targets.group(load, load.on)
             (self.supports if isinstance(load, Displacement) else self.loaded)[group] = nodes
+        if isinstance(load, Pressure) and self._finite:
+            self.pressed += [PressedFaces(number, group or "", *some) for some in self._faces(load)]
+            return
         if not isinstance(load, Displacement | Force):
             force = self._spread_force(load)
             places = np.flatnonzero(force)
@@ -242,6 +248,16 @@ class NodalLoads:
                 rows, along = np.nonzero(force)
                 places = mesh.dimension * action.rows[rows] + along
                 self._forces.append(_Term(label, group, number, places, force[rows, along]))
+
+    def _faces(self, load: Pressure) -> list[tuple[Block, Floats]]:
+        """With the pressure on each, times the thickness."""
+        mesh = self._mesh
+        found: list[tuple[Block, Floats]]
+        if load.factors is None:
+            found = [(block, np.ones(len(block.nodes))) for block in select_facets(mesh, load.on)]
+        else:
+            found = facet_factors(mesh, load.on, load.factors)
+        return [(b, load.value * f * edge_thickness(mesh, self._thickness, b)) for b, f in found]
 
     def _spread_force(self, load: Load) -> Floats:
         if self._shell is not None and isinstance(load, Traction | Pressure | BodyForce):

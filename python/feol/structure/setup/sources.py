@@ -208,7 +208,7 @@ class Source:
             return self.variation.least_compressible()
         if self.material.law is not None:
             return behaviour_of(self.material.law).stiffness
-        if self.model is not None:
+        if self.model is not None and not self.model.rve.finite:
             return self.model.respond(np.zeros((1, len(self.model.max_strain))))[1][0]
         assert self.solver is not None
         return self.solver.linear[0]

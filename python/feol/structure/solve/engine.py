@@ -24,6 +24,7 @@ from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.sources import Source
 from feol.structure.setup.timeline import Timeline
 from feol.structure.solve.ply_points import PlyPoints
+from feol.structure.solve.pressures import FollowerPressures
 from feol.structure.solve.regions import MaterialRegion, SectionRegion
 from feol.structure.solve.sweeps import Sweeps
 from feol.structure.solve.varied import VariedRegion
@@ -60,6 +61,7 @@ class Engine:
         """`symmetric` promises that no material will leave its tangent at rest."""
         self.case, self.layout, self.comm, sources = case, layout, comm, layout.sources
         self.hypothesis = hypothesis = layout.hypothesis
+        self.finite = case.finite
         self.length = float(np.ptp(case.mesh.points, axis=0).max())  # of the longest side
         self.has_history = any(source.has_history for source in sources)
         self.heated = any(source.heated for source in sources)
@@ -78,7 +80,13 @@ class Engine:
         self.body = Body(
             _structures.new_structure(),
             Discretization(
-                case.mesh, hypothesis, self.formulations, layout.thickness, layout.unknowns, shells
+                case.mesh,
+                hypothesis,
+                self.formulations,
+                layout.thickness,
+                layout.unknowns,
+                shells,
+                self.finite,
             ),
             layout.constraints,
             layout.fixed,
@@ -86,11 +94,11 @@ class Engine:
             solver=SolverChoice(
                 "direct" if case.buckling or case.frequencies else case.linear_solver
             ),
-            symmetric=symmetric or all(source.symmetric for source in sources),
+            symmetric=symmetric or (layout.symmetric_loads and all(s.symmetric for s in sources)),
             scattered=any(s.method == "fe2" and s.has_history for s in sources),
             free=layout.free,
         )
-        self.sweeps = Sweeps(comm)
+        self.sweeps, self.pressures = Sweeps(comm), FollowerPressures(self.body, comm)
         self.plies = PlyPoints(self.body, layout.shells, layout.owners) if layout.shells else None
         # Where the materials are asked. The body's own points come first.
         self.points = self.plies or self.body
@@ -233,7 +241,9 @@ class Engine:
             return
         u, force = loading.at(0)
         heated = any(np.interp(0, *field.amplitude) for field in loading.temperatures)
-        time = -1.0 if u.any() or force.any() or heated else 0.0
+        pressed = any(loading.timeline.factors[some.load, 0] for some in loading.pressed)
+        time = -1.0 if u.any() or force.any() or heated or pressed else 0.0
+        self.pressures.aim(loading, None)
         self.control(self.case.steps.first)
         at_rest = 0 * u, 0 * force, np.zeros(len(self.body.weights))
         self._solve(_structures.structure_settle, time, *at_rest)
@@ -242,6 +252,7 @@ class Engine:
         """Find equilibrium at `time`, from `u` or else from the present displacements."""
         u = self.body.whole_field() if u is None else u
         loads = loading.at(time)[1], loading.temperature(time, self.body.elements)
+        self.pressures.aim(loading, time)
         self._solve(_structures.structure_settle, time, u.ravel(), *loads)
 
     def settle_under(self, loading: NodalLoads, temperature: Floats) -> None:
@@ -263,6 +274,7 @@ class Engine:
         else:
             self.control(self.step, scale)
         loads = *loading.at(end), loading.temperature(end, self.body.elements)
+        self.pressures.aim(loading, end)
         self._solve(
             _structures.structure_advance, end, *loads, int(timeline.straight_on(self.time))
         )

@@ -28,7 +28,7 @@ class Magnitudes(NamedTuple):
     def with_present(self, engine: Engine) -> "Magnitudes":
         """Collective."""
         comm, weights = engine.comm, engine.body.weights
-        strain, stress = engine.body.point_state()
+        strain, stress = engine.body.reported_state()
         moduli: Floats = np.zeros(len(weights))
         if engine.case.mesh.is_shell:  # as a solid that has its faces' strains and stresses
             t, bends = engine.layout.thickness[engine.body.elements, None], np.arange(8) // 3 == 1

@@ -46,6 +46,7 @@ class PlyPoints:
     """
 
     hypothesis = Hypothesis.SOLID
+    kinematics = hypothesis.kinematics
 
     def __init__(self, body: Body, shells: ShellSections, owners: Ints) -> None:
         self._body, self.sources = body, shells.sources

@@ -10,6 +10,7 @@ from feol.backend.body import Body
 from feol.backend.description import Outputs
 from feol.backend.materials import NativeMaterial
 from feol.laws.base import Hyperelastic
+from feol.laws.finite import finite_native
 from feol.laws.orientation import Orientations
 from feol.laws.placed import PlacedLaw
 from feol.models.family.base import membership_of
@@ -72,7 +73,9 @@ class MaterialRegion:
         if exact is not None and self.stations > 1:  # a point's state has them all in one form
             self.exact = exact = exact.reshape(-1, self.stations).any(axis=1).repeat(self.stations)
         made = []
-        if self.law is not None:
+        if self.law is not None and self._body.kinematics.finite:
+            made.append((finite_native(self.law, self._chosen), ~self.exact))
+        elif self.law is not None:
             made.append((self._of_law(), ~self.exact))
         elif self.model is not None:
             made.append((self._placed(self._of_model(exact_tangent), ~self.exact), ~self.exact))
@@ -131,8 +134,8 @@ class MaterialRegion:
     def cell_strain(self, strain: Floats) -> Floats:
         """From the body's strains at all its points, which it has just evaluated."""
         if self.solver is None or not self.adapted:
-            return strain[self.points, : self._body.hypothesis.strains]
-        passed = np.zeros((len(self.points), self.solver.hypothesis.strains))
+            return strain[self.points, : self._body.kinematics.strains]
+        passed = np.zeros((len(self.points), self.solver.kinematics.strains))
         for batch, (_, members) in self.batches.items():
             passed[members] = self._body.innermost_strain(batch)
         return passed
@@ -156,6 +159,8 @@ class MaterialRegion:
         return [(k, name) for k, name in enumerate(names) if laws[k].has_history]
 
     def no_bound(self) -> str | None:
+        if self._body.kinematics.finite:
+            return "at finite strain no energy is convex, so none exists"
         if self.source.has_history:
             return "a material has history, for which none exists"
         if self.approximate and self.model is not None:

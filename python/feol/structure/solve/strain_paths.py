@@ -22,7 +22,7 @@ def _components(engine: Engine) -> int:
     if engine.plies is not None:
         return engine.hypothesis.strains
     cells = (region.solver for region in engine.regions if region.solver is not None)
-    return max((cell.hypothesis.strains for cell in cells), default=0)
+    return max((cell.kinematics.strains for cell in cells), default=0)
 
 
 def cell_loads(engine: Engine, temperature: Floats) -> Floats:
