@@ -26,6 +26,7 @@ nav:
       - couplings.md
       - shells.md
       - strength.md
+      - laminates.md
       - buckling.md
       - parameters.md
       - calibration.md

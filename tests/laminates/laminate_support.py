@@ -3,6 +3,8 @@
 import numpy as np
 
 import feol
+from feol import meshing
+from feol.results.recovery import at_nodes
 
 STRENGTHS = {"xt": 1950.0, "xc": 1480.0, "yt": 48.0, "yc": 200.0, "s": 79.0}
 
@@ -37,3 +39,33 @@ def sandwich():
     face, core = ply_law(1e7, 4e6, 0.3, 1.875e6), ply_law(10.0, 10.0, 0.0, 10.0, 3e4, 1.2e4)
     plies = (face, 0.028), (core, 0.75), (face, 0.028)
     return feol.Material(plies=[feol.Ply(law=law, thickness=t) for law, t in plies])
+
+
+def plate(length, width, counts, kind="quad8", **options):
+    return meshing.grid(kind, counts, mapping=lambda x: x * [length, width], **options)
+
+
+# A quarter of a simply supported plate, whose centre is at the right and the top.
+QUARTER = (
+    feol.Displacement(on="left", y=0, z=0, rx=0),
+    feol.Displacement(on="bottom", x=0, z=0, ry=0),
+    feol.Displacement(on="right", x=0, ry=0),
+    feol.Displacement(on="top", y=0, rx=0),
+)
+
+
+def cantilever(material, *loads, counts=(3, 1), **settings):
+    """It is 12 long and 4 wide, and clamped at the left."""
+    clamp = feol.Displacement(on="left", x=0, y=0, z=0, rx=0, ry=0, rz=0)
+    mesh = plate(12, 4, counts, "quad4")
+    return feol.Case(mesh=mesh, materials=[material], loads=[clamp, *loads], **settings)
+
+
+def node_at(result, *place):
+    return np.linalg.norm(result.mesh.points[:, :2] - place, axis=1).argmin()
+
+
+def at_a_node(result, values, *place):
+    """Extrapolated from the points."""
+    nodal = at_nodes(result.mesh, result.points["element"], values[:, None])
+    return nodal[node_at(result, *place), 0]

@@ -10,6 +10,8 @@ from laminate_support import STRENGTHS, as4, ply_law, reduced_stiffness, sandwic
 import feol
 from composites import small_ply
 from feol.cli import commands
+from feol.results import ply_strength
+from feol.structure.setup.sections import section_of
 from support import ROOT, coloured_share
 
 
@@ -124,3 +126,18 @@ def test_the_command(tmp_path):
         entry["thermal_resultants"]
     ) == pytest.approx([1, -2, 0, 0, 0, 0], abs=1e-9)
     assert entry["reserve_factor"] == min(ply["reserve_factor"] for ply in entry["plies"])
+
+
+def test_many_points_are_first_rated_in_a_few_plies(monkeypatch):
+    strength = {"criterion": "hashin", **STRENGTHS}
+    material = feol.Material(
+        law=as4(), layup="[0/±45/90]4s", ply_thickness=0.125, strength=strength
+    )
+    source = section_of(material, None)
+    given = source.section.stack, [ply.strengths for ply in source.plies]
+    loads = np.random.default_rng(0).normal(size=(2000, 9)) * ([1e-3] * 8 + [0])
+    full = ply_strength.rate_plies(*given, loads).rating.value
+    monkeypatch.setattr(ply_strength, "MOST_IN_FULL", 64 * 50)
+    quick = ply_strength.rate_plies(*given, loads).rating.value
+    assert quick.max() == full.max()
+    assert np.mean(quick / full) > 0.999

@@ -52,6 +52,8 @@ SETTINGS = [
     (None, "hex8", "generalized", "incompatible"),
     ("strain", "quad8", "strain", "reduced-integration"),
     (None, "hex20", "law", "reduced-integration"),
+    ("shell", "quad4", "law"),
+    ("shell", "quad4", "generalized"),
 ]
 STRENGTH = feol.Strength(criterion="paraboloid", tension=400, compression=600)
 TIMES = np.array([0.5, 1, 1.5, 2])
@@ -72,11 +74,16 @@ def block(name, plane, kind, cell_plane, formulation=None):
         )
         material = feol.Material(rve=cell, method="fe2", angle=90, formulation=formulation)
     counts = (3, 2, 1) if kind == "hex20" else (3, 1, 1)[:dimension]  # a row would hourglass
+    counts = (1, 1) if (plane, cell_plane) == ("shell", "generalized") else counts  # for speed
     mesh = meshing.grid(kind, counts, mapping=lambda x: x * (1 + 0.2 * (1 - x) * x[:, ::-1]))
     sides = zip(("left", "bottom", "back"), "xyz"[:dimension], strict=False)
     loads = [feol.Displacement(on=side, **{axis: 0}) for side, axis in sides]
     loads.append(feol.Displacement(on="right", x=0.03, amplitude=[[0, 0], [1, 1], [2, -1 / 3]]))
     loads.append(feol.Temperature(value=-80))
+    if plane == "shell":  # of two plies, which lie across the pull as the others do
+        layup = {"layup": "[90/-90]", "ply_thickness": 0.5, "axes": "xyz", "angle": None}
+        material, plane = material.replace(**layup), None
+        loads.append(feol.Displacement(on="left", z=0, rx=0, ry=0))
     steps = feol.Steps(count=4)
     return feol.Case(
         mesh=mesh, materials=[material], loads=loads, plane=plane, duration=2, steps=steps
@@ -115,8 +122,9 @@ def test_a_block_follows_one_point(name, setting):
 
 def test_the_manual_shows_the_table():
     materials = {"law": "a law", "generalized": "a generalized cell", None: "a 3D cell"}
+    structures = {None: "3D", "shell": "a shell of plies"}
     rows = [
-        f"| {f'plane {plane}' if plane else '3D'} | `{kind}` | "
+        f"| {structures.get(plane, f'plane {plane}')} | `{kind}` | "
         f"{materials.get(cell, f'a cell in plane {cell}')} | {(*formulation, 'default')[0]} |"
         for plane, kind, cell, *formulation in SETTINGS
     ]

@@ -13,6 +13,7 @@ AXES = "xyz"
 ROTATION_AXES = {2: ("z",), 3: ("x", "y", "z")}
 STRAINS = {2: ("xx", "yy", "xy"), 3: ("xx", "yy", "zz", "xy", "yz", "xz")}
 STRESSES = {2: ("xx", "yy", "xy", "zz"), 3: STRAINS[3]}
+MATERIAL_COMPONENTS = ("11", "22", "33", "12", "23", "13")  # in the axes of a material or a ply
 # A shell's strains, and the resultants that do work on them.
 SHELL_STRAINS = ("xx", "yy", "xy", "kxx", "kyy", "kxy", "yz", "xz")
 RESULTANTS = ("nxx", "nyy", "nxy", "mxx", "myy", "mxy", "qyz", "qxz")

@@ -1,12 +1,15 @@
 """The micro fields under one point of a solved structure."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from feol import compat
+from feol.backend.materials import NativeMaterial
 from feol.mechanics.components import von_mises
 from feol.mechanics.gradients import at_rest
 from feol.mechanics.kinematics import Kinematics
@@ -14,8 +17,10 @@ from feol.models.model import Model
 from feol.models.stand_in import stand_in
 from feol.results.cell_fields import at_cell_nodes, write_fields
 from feol.results.inner_paths import inner_path, strain_fields
+from feol.results.plies import ply_entries
+from feol.results.ply_paths import find_spot, ply_paths
 from feol.results.recovery import at_points
-from feol.results.result import Result
+from feol.results.result import Result, nearest_point
 from feol.results.vtu import write_vtu
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
@@ -43,6 +48,9 @@ class Localization:
     failure: Failure | None = None
     # By phase that is a cell: that cell under the phase's worst point, which is its `position`.
     inner: dict[str, "Localization"] = field(default_factory=dict)
+    # In a shell: the ply, counted from 1, and the share of its thickness that is under the cell.
+    ply: int | None = None
+    height_in_ply: float | None = None
 
     def levels(self) -> dict[str, "Localization"]:
         """The inner cells at any depth, by names such as "fabric.warp"."""
@@ -69,17 +77,27 @@ class Localization:
 
 
 def localize(
-    result: Result, material: Rve | Model, at: ArrayLike | None = None, *, time: float | None = None
+    result: Result,
+    material: Rve | Model,
+    at: ArrayLike | None = None,
+    *,
+    time: float | None = None,
+    ply: int | None = None,
+    level: str | float | None = None,
 ) -> Localization:
     """The fields at the integration point nearest to `at`, among the points of that RVE, and at the
     step nearest to `time`, or else the last. An `Rve` solves them, a `Model` predicts them. With
     history, the point's path is replayed. The fields are in the cell's own axes.
 
     Without `at`, it is the point and the step of the reserve factor or, in a result that has none
-    for this RVE, the point of the largest von Mises stress.
+    for this RVE, the point of the largest von Mises stress. In a shell, `ply` counts from 1 at the
+    bottom, and `level` is "bottom", "middle", "top" or a share of the ply's thickness. Where these
+    are left open, they are the worst too.
     """
     rve = material if isinstance(material, Rve) else material.rve
     result = result.gather()
+    if ply is not None or level is not None or any(map(_is_of(rve), ply_entries(result))):
+        return _in_a_ply(result, material, at, time, ply, level)
     hashes = [entry.get("rve_hash") for entry in result.summary["materials"]]
     if rve.hash not in hashes and rve is material:
         rve = compat.cell_of_release_1(rve, hashes) or rve
@@ -101,8 +119,6 @@ def localize(
     step = _step_at(result, time)
     path, held = _path_of(result, point, kinematics_of(rve)).until(step), None
     model = material if isinstance(material, Model) else None
-    if model and path.temperature.any() and not stand_in(model).takes_temperature:
-        raise InputError("This model takes no temperature. Localize with the RVE itself.")
     if has_strength(rve) and "held_strain_path" in result.points:
         part = result.points["held_strain_path"][point, step, : path.strain.shape[1]]
         held = LoadPath.checked(rve.dimension, part, temperature=path.temperature[-1])
@@ -110,10 +126,38 @@ def localize(
     return _localized(rve, model, path, held, result.points["position"][point], time)
 
 
+def _is_of(rve: Rve) -> Callable[[Mapping[str, Any]], bool]:
+    return lambda entry: entry.get("rve_hash") == rve.hash
+
+
+def _in_a_ply(
+    result: Result,
+    material: Rve | Model,
+    at: ArrayLike | None,
+    time: float | None,
+    ply: int | None,
+    level: str | float | None,
+) -> Localization:
+    rve, model = (material, None) if isinstance(material, Rve) else (material.rve, material)
+    spot = find_spot(result, _is_of(rve), at, ply, level, [rve])
+    step = _step_at(result, spot.time if time is None else time)
+
+    def native() -> NativeMaterial:
+        return stand_in(model).native(False) if model else solver_of(rve).material()
+
+    path, held = ply_paths(result, spot, step, native)
+    time = (result.summary.get("path_times") or [result.summary["time"]])[step]
+    position = result.points["position"][spot.point]
+    found = _localized(rve, model, path, held if has_strength(rve) else None, position, time)
+    return replace(found, ply=spot.layer + 1, height_in_ply=spot.share)
+
+
 def _localized(
     rve: Rve, model: Model | None, path: LoadPath, held: LoadPath | None, at: Floats, time: float
 ) -> Localization:
     """`held` is the part of the load that a reserve factor does not scale."""
+    if model and path.temperature.any() and not stand_in(model).takes_temperature:
+        raise InputError("This model takes no temperature. Localize with the RVE itself.")
     strain, bound, solver = path.strain[-1], None, solver_of(rve)
     if model is not None:
         fields = stand_in(model).fields_after(path)
@@ -210,7 +254,7 @@ def _path_of(result: Result, point: int, kinematics: Kinematics) -> LoadPath:
 
 
 def choose_point(result: Result, materials: list[int], at: ArrayLike | None) -> int:
-    points, nodes = result.points, result.mesh.points
+    points = result.points
     members = np.flatnonzero(np.isin(result.elements["material"][points["element"]], materials))
     if at is None and (values := points.get("inverse_reserve_factor")) is not None:
         worst = result.summary["strength"]
@@ -221,12 +265,4 @@ def choose_point(result: Result, materials: list[int], at: ArrayLike | None) -> 
             return int(members[values[members].argmax()])
     if at is None:
         return int(members[von_mises(points["stress"][members], result.mesh.dimension).argmax()])
-    at = np.asarray(at, float)
-    low, high = nodes.min(axis=0), nodes.max(axis=0)
-    margin = 0.01 * (high - low).max()
-    if at.shape != low.shape or not ((low - margin <= at) & (at <= high + margin)).all():
-        raise InputError(
-            f"The location {at.tolist()} is not in the structure. Give {len(low)} coordinates "
-            f"between {low.tolist()} and {high.tolist()}."
-        )
-    return int(members[np.linalg.norm(points["position"][members] - at, axis=1).argmin()])
+    return nearest_point(result, members, at)

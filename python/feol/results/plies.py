@@ -89,6 +89,12 @@ def sections_of(result: Result) -> list[StoredSection]:
     return [StoredSection(result, number) for number, entry in entries if "section" in entry]
 
 
+def ply_entries(result: Result) -> list[dict[str, Any]]:
+    """Of the materials of all plies, in the summary."""
+    sections = (entry["section"] for entry in result.summary["materials"] if "section" in entry)
+    return [entry for section in sections for entry in section["ply_materials"]]
+
+
 def check_ply(result: Result, ply: int) -> None:
     most = max((len(one.stack.layers) for one in sections_of(result)), default=0)
     if not most:

@@ -5,30 +5,37 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from numpy.typing import ArrayLike
 
-from feol.mechanics.components import AXES, STRAINS, STRESSES
+from feol.mechanics.components import AXES, MATERIAL_COMPONENTS, RESULTANTS, STRAINS, STRESSES
 from feol.mesh import Mesh
 from feol.mesh.topology import take
 from feol.models.paths import PathResponse
 from feol.results.cell_fields import at_cell_nodes
 from feol.results.compare import compare
 from feol.results.coupling_plot import draw_couplings
-from feol.results.drawing import draw, mark
+from feol.results.drawing import draw, mark, view_of
 from feol.results.image_plot import figure_with_image
 from feol.results.localize import Localization
 from feol.results.mode_plot import draw_mode, modes_figure
 from feol.results.modes import mode_titles
 from feol.results.result import Fields, Result, percent, separated
+from feol.results.shell_plot import draw_axes, ply_elements
 from feol.results.strength_report import failure_line
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.files import StrPath, prepare_file, replacing
 from feol.runtime.values import nearest
+from feol.rve.cell import Rve
 from feol.rve.voxels.layout import ImageLayout
 
-_MATERIAL = ("11", "22", "33", "12", "23", "13")
+_SHELL_FIELDS = (
+    *("membrane_force", "bending_moment", "shear_force", "membrane_strain", "curvature"),
+    *("shear_strain", "stress_bottom", "stress_top"),
+)
 _FORMATS = ("png", "pdf", "svg", "jpg")
 _IN_PERCENT = {
     "error_bound": "error_bound of each element, %",
@@ -43,29 +50,35 @@ def plot(
     fields: Sequence[str] | None = None,
     scale: float | None = None,
     modes: bool = False,
+    view: str | ArrayLike | None = None,
+    ply: int | None = None,
+    rve: Rve | Sequence[Rve] = (),
 ) -> None:
     """Draw fields on the deformed mesh, the load-displacement curve and the step sizes.
 
     `scale` magnifies the deformation; by default it is shown at no less than 4% of the size. With
     `modes`, the picture has the shapes of the lowest modes instead, as it has without any load.
+    `view` is an axis such as "-z", or the direction towards the viewer. With `ply`, the stresses
+    and the reserve factor are that ply's; see `ply_result` for `rve`.
     """
-    shapes = mode_titles(result.summary)
-    if modes or (shapes and not fields and not result.nodes["stress"].any()):
-        save_figure(modes_figure(result), path)
+    shapes, seen = mode_titles(result.summary), view_of(result.mesh, view)
+    if modes or (shapes and not (fields or ply) and not _is_stressed(result)):
+        save_figure(modes_figure(result, seen), path)
         return
     mesh, nodes = separated(result)
-    nodal = _scalars(nodes)
-    elements = dict(result.elements)
-    if (turned := elements.pop("material_stress", None)) is not None:
-        elements |= {f"material_stress_{k}": v for k, v in zip(_MATERIAL, turned.T, strict=True)}
-    if (tensors := elements.pop("orientation_tensor", None)) is not None:
+    nodal, angles = _scalars(nodes), None
+    elements = {name: values for name, values in result.elements.items() if values.ndim == 1}
+    if (turned := result.elements.get("material_stress")) is not None:
+        names = (f"material_stress_{key}" for key in MATERIAL_COMPONENTS)
+        elements |= dict(zip(names, turned.T, strict=True))
+    if (tensors := result.elements.get("orientation_tensor")) is not None:
         pairs = zip(STRAINS[3], tensors.T, strict=True)
         elements |= {f"orientation_tensor_{name}": values for name, values in pairs}
-    known = [*nodal, *elements]
-    telling = ("inverse_reserve_factor", "error_bound", "equivalent_plastic_strain", "displacement")
-    if not fields:
-        fields = ["von_mises", next(name for name in telling if name in known)]
-        fields += ["mesh_error"] if result.mesh_error is not None else []
+    if ply is not None:
+        elements, angles = ply_elements(result, ply, rve)
+        nodal = {k: v for k, v in nodal.items() if k.startswith(("displacement", "rotation"))}
+    known = [*nodal, *elements, *["axes"] * mesh.is_shell]
+    fields = fields or _usual_fields(result, known, ply)
     for name in fields:
         if name not in known:
             raise InputError(f"There is no field '{name}'. {nearest(name, known)}")
@@ -75,12 +88,19 @@ def plot(
     grid = figure.add_gridspec(2, len(fields) + 1)
     for k, name in enumerate(fields):
         if name in shapes:
-            draw_mode(figure.add_subplot(grid[:, k]), result, name)
+            draw_mode(figure.add_subplot(grid[:, k]), result, name, seen)
+            continue
+        if name == "axes":
+            draw_axes(figure.add_subplot(grid[:, k]), result, mesh, seen, angles)
             continue
         values, title = nodal[name] if name in nodal else elements[name], name
+        title += f", ply {ply}" * (ply is not None and name in elements)
         if name in _IN_PERCENT:
             values, title = 100 * values, _IN_PERCENT[name]
-        style = {"cmap": "YlOrRd", "vmin": 0} if name == "mesh_error" else {}
+        style: dict[str, Any] = {"cmap": "YlOrRd", "vmin": 0} if name == "mesh_error" else {}
+        if name == "critical_ply":
+            count = int(values.max()) + 1
+            style = {"cmap": colormaps["turbo"].resampled(count), "vmin": -0.5, "vmax": count - 0.5}
         draw(
             axes := figure.add_subplot(grid[:, k]),
             mesh,
@@ -88,11 +108,14 @@ def plot(
             values,
             title,
             per_element=name not in nodal,
+            view=seen,
             **style,
         )
-        draw_couplings(axes, result, scale)
-        if name == "inverse_reserve_factor" and result.reserve_factor is not None:
-            mark(axes, _moved(result.summary["strength"]["position"], mesh.points, deformed))
+        draw_couplings(axes, result, scale, seen)
+        worst = result.summary.get("strength", {})
+        rated = name == "inverse_reserve_factor" and result.reserve_factor is not None
+        if rated and ply in (None, worst["ply"]):
+            mark(axes, _moved(worst["position"], mesh.points, deformed), seen)
     _load_curve(figure.add_subplot(grid[0, -1]), result.history)
     steps = figure.add_subplot(grid[1, -1], xlabel="time", ylabel="step size", yscale="log")
     if len(sizes := result.history["step_size"][1:]):  # equal steps differ by round-off alone
@@ -105,8 +128,27 @@ def plot(
         bound += f", mesh error {percent(result.mesh_error)}"
     if result.reserve_factor is not None:
         bound += f", reserve factor {result.reserve_factor:.3g}"
+        if critical := result.summary["strength"]["ply"]:
+            bound += f" in ply {critical}"
     figure.suptitle(f"{result.status}{bound}; deformation × {scale:.3g}")
     save_figure(figure, path)
+
+
+def _is_stressed(result: Result) -> bool:
+    names = ("stress", "membrane_force", "bending_moment")
+    return any(result.nodes[name].any() for name in names if name in result.nodes)
+
+
+def _usual_fields(result: Result, known: Sequence[str], ply: int | None) -> list[str]:
+    rated = "inverse_reserve_factor"
+    if ply is not None:
+        return ["stress_11", "stress_22", rated if rated in known else "stress_12", "axes"]
+    telling = (rated, "error_bound", "equivalent_plastic_strain", "displacement")
+    fields = ["von_mises", next(name for name in telling if name in known)]
+    if result.mesh.is_shell:
+        layered = "critical_ply" in known and result.elements["critical_ply"].max() > 1
+        return [*(["displacement", rated, "critical_ply"] if layered else fields), "axes"]
+    return fields + ["mesh_error"] * (result.mesh_error is not None)
 
 
 def plot_comparison(reference: Result, prediction: Result, path: StrPath) -> None:
@@ -116,7 +158,11 @@ def plot_comparison(reference: Result, prediction: Result, path: StrPath) -> Non
         views = [(r.mesh, r.nodes) for r in (reference, prediction)]
     mesh = views[0][0]
     names = {f"displacement_{axis}": f"u_{axis}" for axis in AXES[: mesh.dimension]}
-    names |= {f"stress_{name}": f"sigma_{name}" for name in STRAINS[mesh.dimension]}
+    if mesh.is_shell:
+        parts = (f"{name}_{key}" for name in _SHELL_FIELDS[:2] for key in STRAINS[2])
+        names |= dict(zip(parts, RESULTANTS, strict=False))
+    else:
+        names |= {f"stress_{name}": f"sigma_{name}" for name in STRAINS[mesh.dimension]}
     first, second = (_scalars(nodes) for _, nodes in views)
     figure = Figure(figsize=(3.2 * len(names), 8.5), layout="constrained")
     for column, (name, key) in zip(figure.subplots(3, len(names)).T, names.items(), strict=True):
@@ -150,11 +196,13 @@ def plot_localization(local: Localization, path: StrPath) -> None:
     figure = Figure(figsize=(13, 7.5), layout="constrained")
     for axes, name in zip(figure.subplots(2, 3).flat, names, strict=True):
         values = nodal[name] if name in nodal else elements[name]
-        style = {"cmap": "Blues", "vmin": 0} if name == "phase" else {}
+        style: dict[str, Any] = {"cmap": "Blues", "vmin": 0} if name == "phase" else {}
         draw(axes, mesh, deformed, values, name, per_element=name not in nodal, **style)
         if spot is not None:
             mark(axes, _moved(spot, mesh.points, deformed))
     title = f"The cell at ({', '.join(f'{x:.4g}' for x in local.position)}), t = {local.time:.4g}"
+    if local.ply is not None:
+        title += f", in ply {local.ply} at {100 * (local.height_in_ply or 0):.0f}% of its thickness"
     if local.failure is not None and spot is not None:
         title += f"\nReserve factor {failure_line(local.failure)}"
     figure.suptitle(title, parse_math=False)
@@ -209,7 +257,9 @@ def _scalars(nodes: Fields) -> dict[str, Floats]:
             scalars[name] = values
             continue
         labels: Sequence[str] = STRESSES[dimension]
-        if values.shape[1] == dimension:
+        if name in _SHELL_FIELDS:
+            labels = STRAINS[2] if values.shape[1] == 3 else STRAINS[3][4:]
+        elif values.shape[1] == dimension:
             scalars[name], labels = np.linalg.norm(values, axis=1), AXES
         scalars |= {f"{name}_{label}": v for label, v in zip(labels, values.T, strict=False)}
     return scalars

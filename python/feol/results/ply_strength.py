@@ -25,6 +25,8 @@ from feol.strength.screening import Screen
 
 # A ply of less than this share of the section has no shear inside that is 1% above its faces'.
 _THICK = 0.1
+# Of points × places. Beyond it, only the worst points are rated at all places.
+MOST_IN_FULL = 2**20
 _STRESSES_AT_ONCE = 2**14  # so that a criterion's arrays stay in the cache
 _CELLS_AT_ONCE = 2**19  # so that a screen, which first learns where to look, has much to look at
 
@@ -67,11 +69,37 @@ def rate_plies(
 ) -> PlyRating:
     """`loads` (points, 9) are those of the stack that are scaled, and then any that are held.
     `strengths` run through its materials. `places` limits the search."""
-    count = len(loads[0])
-    worst = PlyRating(Rating.unloaded(count), np.zeros(count, np.int64))
     if places is None:
         thick = np.diff(stack.faces) > _THICK * stack.thickness
         places = np.flatnonzero(thick[:, None] | (np.array(LEVELS) != "middle"))
+    count = len(loads[0])
+    if count * len(places) <= MOST_IN_FULL or len(few := _leading(stack, places)) == len(places):
+        return _rate_at(stack, strengths, loads, places)
+    found = _rate_at(stack, strengths, loads, few)
+    worst = np.argsort(-found.rating.value, kind="stable")[: MOST_IN_FULL // len(places)]
+    rating, found.place[worst] = _rate_at(stack, strengths, [one[worst] for one in loads], places)
+    for whole, part in zip(found.rating, rating, strict=True):
+        whole[worst] = part
+    return found
+
+
+def _leading(stack: Stack, places: Ints) -> Ints:
+    """Plies of one material and angle have stresses in their plane that are linear in the height,
+    so a convex criterion is worst at their outermost faces. Their transverse shears peak inside."""
+    layers, heights = stack.places(places)
+    kinds = np.array([(one.material, one.angle % 180) for one in stack.layers])[layers]
+    groups, kept = np.unique(kinds, axis=0, return_inverse=True)[1], []
+    shears = np.linalg.norm(stack.shear_stresses(layers, heights), axis=(1, 2))
+    for own in (np.flatnonzero(groups == group) for group in range(groups.max() + 1)):
+        kept += [own[0], own[-1], own[shears[own].argmax()]]
+    return places[np.unique(kept)]
+
+
+def _rate_at(
+    stack: Stack, strengths: Sequence[PlyStrength], loads: Sequence[Floats], places: Ints
+) -> PlyRating:
+    count = len(loads[0])
+    worst = PlyRating(Rating.unloaded(count), np.zeros(count, np.int64))
     for number, one in enumerate(strengths):
         own = places[stack.owners[places // 3] == number]
         if not (count and len(own) and stack.materials[number].linear):

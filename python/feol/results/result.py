@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from feol.mesh import Mesh
 from feol.mesh.separate import separate
-from feol.runtime.arrays import Floats
+from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import Comm
 
@@ -128,6 +129,20 @@ def separated(result: Result) -> tuple[Mesh, Fields]:
     return separate(result.mesh, result.elements["material"], result.elements.get("sheet"))[
         0
     ], nodes
+
+
+def nearest_point(result: Result, members: Ints, at: ArrayLike) -> int:
+    """Of these integration points."""
+    points, nodes = result.points, result.mesh.points
+    at = np.asarray(at, float)
+    low, high = nodes.min(axis=0), nodes.max(axis=0)
+    margin = 0.01 * (high - low).max()
+    if at.shape != low.shape or not ((low - margin <= at) & (at <= high + margin)).all():
+        raise InputError(
+            f"The location {at.tolist()} is not in the structure. Give {len(low)} coordinates "
+            f"between {low.tolist()} and {high.tolist()}."
+        )
+    return int(members[np.linalg.norm(points["position"][members] - at, axis=1).argmin()])
 
 
 def join_points(pieces: Sequence[Fields]) -> Fields:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from feol.laminates.stack import LEVELS
+from feol.mechanics.components import MATERIAL_COMPONENTS
 from feol.runtime.arrays import Floats
 from feol.runtime.wording import without_noise
 from feol.study.laminate import Laminate, LaminateResponse, PlyFailure
 
-_COMPONENTS = ("11", "22", "33", "12", "23", "13")
 _NAMES = {"young_x": "Ex", "young_y": "Ey", "shear_xy": "Gxy", "poisson_xy": "νxy"}
 
 
@@ -100,7 +100,7 @@ def _response_lines(laminate: Laminate, response: LaminateResponse) -> Iterator[
     yield from _strain_lines(title, response.strain, laminate.thickness)
     stresses = without_noise(response.ply_stress)
     columns = [0, 1, 3] + [4, 5] * bool(stresses[..., 4:].any())
-    yield _row("Ply, from the top", [*(f"σ{_COMPONENTS[k]}" for k in columns), "reserve"])
+    yield _row("Ply, from the top", [*(f"σ{MATERIAL_COMPONENTS[k]}" for k in columns), "reserve"])
     for k, failure in reversed(list(enumerate(response.failures))):
         for level in (2, 1, 0) if len(columns) > 3 else (2, 0):
             label = f"{k + 1:>3} {laminate.angles[k]:>6g}°" if level == 2 else ""

@@ -24,6 +24,7 @@ from feol.runtime.errors import InputError
 from feol.runtime.ranks import warn
 from feol.runtime.values import within
 from feol.rve.cell import fibres_of
+from feol.strength.phases import has_strength
 from feol.structure.case import Case, Material
 from feol.structure.ply import Ply
 from feol.structure.setup.sources import Source
@@ -212,6 +213,11 @@ def _ply_source(material: Material, ply: Ply, number: int) -> PlySource:
         raise InputError(
             "a ply takes all six strains, and its cell only those in a plane. Give the cell's "
             'deck plane = "generalized".'
+        )
+    if material.strength is not None and not (made.strength or has_strength(made.rve)):
+        warn(
+            f"ply {number + 1} is NOT RATED: it has a law or a cell of its own, and so does not "
+            "take the material's strength. Give it one."
         )
     source, oriented = _checked(made, False), _oriented(made)
     fibres = oriented if isinstance(oriented, Fibres) else Fibres.of_law(oriented)
