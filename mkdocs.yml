@@ -22,6 +22,8 @@ nav:
       - convert.md
       - properties.md
       - making-cells.md
+      - weaves.md
+      - plates.md
       - images.md
       - couplings.md
       - shells.md

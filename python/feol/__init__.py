@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from feol.study.calibration import Calibration
     from feol.study.laminate import Laminate
     from feol.study.parameters import parameters_of, with_parameters
+    from feol.study.section_cards import write_sections
     from feol.study.sweep import sweep
     from feol.study.sweep_table import Sweep
     from feol.training import train
@@ -107,6 +108,7 @@ _HOMES = {
     "structure.ply": ("Ply",),
     "structure.solver": ("Structure", "run"),
     "study.laminate": ("Laminate",),
+    "study.section_cards": ("write_sections",),
     "study.parameters": ("parameters_of", "with_parameters"),
     "study.calibrate": ("calibrate",),
     "study.calibration": ("Calibration",),
@@ -210,6 +212,7 @@ __all__ = [
     "with_parameters",
     "write_fields",
     "write_mesh",
+    "write_sections",
 ]
 
 

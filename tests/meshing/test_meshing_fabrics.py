@@ -124,7 +124,7 @@ def test_a_honeycomb():
 def test_a_honeycomb_sandwich_lies_within_kelseys_bounds():
     run("--honeycomb --spacing 6 --thickness 0.03 --double --height 12 --faces 0.5 --plate")
     found = feol.read_rve("cell.toml").plate_properties()
-    across, along = np.diag(found.shear) / (70000 / 2.66 * 0.03 / 6 * 12.5**2 / 12)
+    across, along = np.diag(found.shear_stiffness) / (70000 / 2.66 * 0.03 / 6 * 12.5**2 / 12)
     assert across == pytest.approx(1, rel=0.015)
     assert 3 / 2 < along < 5 / 3
     assert found.mass[0] == pytest.approx(2.7e-9 * (1 + 12 * 8 / 3 * 0.03 / 6), rel=2e-3)

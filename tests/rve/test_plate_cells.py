@@ -24,7 +24,7 @@ def test_an_unsymmetric_laminate_has_the_matrix_of_lamination_theory():
 
 def test_a_uniform_plate_has_five_sixths_of_its_shear_modulus():
     found = layered([STEEL], [2e-4], layers=12).plate_properties()
-    assert relative(found.shear, 5 / 6 * 210 / 2.6 * 2e-4 * np.eye(2)) < 2e-5
+    assert relative(found.shear_stiffness, 5 / 6 * 210 / 2.6 * 2e-4 * np.eye(2)) < 2e-5
 
 
 def test_the_shear_stiffness_of_a_sandwich_is_that_of_equilibrium():
@@ -35,7 +35,7 @@ def test_the_shear_stiffness_of_a_sandwich_is_that_of_equilibrium():
     core = PLY.replace(young_x=10, young_y=10, young_z=1e5, poisson_xy=0, **keys)
     core = core.replace(shear_xy=10, shear_xz=3e4, shear_yz=1.2e4)
     found = layered([face, core, face], (0.028, 0.75, 0.028), layers=2).plate_properties()
-    assert np.diag(found.shear) == pytest.approx([9691, 24222], rel=2e-4)
+    assert np.diag(found.shear_stiffness) == pytest.approx([9691, 24222], rel=2e-4)
 
 
 def corrugated_sheet(phase, **keys):
@@ -83,7 +83,7 @@ def test_the_fft_solver_equals_the_mesh(formulation):
     )
     right, found = mesh.plate_properties(), fft.plate_properties()
     assert scaled_error(found.abd, right.abd) < 1e-8
-    assert scaled_error(found.shear, right.shear) < 1e-4
+    assert scaled_error(found.shear_stiffness, right.shear_stiffness) < 1e-4
     assert relative(found.thermal_resultants, right.thermal_resultants) < 1e-7
     assert relative(found.mass, right.mass) < 1e-12
     strain = np.linspace(0.01, -0.004, 8)
@@ -91,7 +91,7 @@ def test_the_fft_solver_equals_the_mesh(formulation):
     assert relative(by_fft.stress, on_mesh.stress.reshape(-1, 8, 6).mean(axis=1)) < 1e-4
     moved = by_fft.displacement - on_mesh.displacement
     assert relative(moved - moved[0] + on_mesh.displacement, on_mesh.displacement) < 1e-4
-    forces = right.shear @ strain[6:] * 7 * 6 * 0.7
+    forces = right.shear_stiffness @ strain[6:] * 7 * 6 * 0.7
     assert relative(mesh.weights @ on_mesh.stress[:, 4:], forces) < 1e-9
     (one,), (other,) = (feol.first_failure(c, np.ones(8), temperature=-50) for c in (mesh, fft))
     assert other.factor == pytest.approx(one.factor, rel=1e-3)

@@ -38,7 +38,7 @@ def example(name: str | None, force: bool) -> None:
     names = _files(deck.name)
     on_first_rank(lambda: _copy(names, force))
     content = _content(deck.name)
-    linear = all(phase["law"] in _LINEAR for phase in content.get("phase", ()))
+    linear = all(phase.get("law") in (*_LINEAR, None) for phase in content.get("phase", ()))
     command = "homogenize" if "plane" in content or linear else "train"
     command = "run" if "material" in content else command
     print_rows({"Files": " ".join(names), "Next": f"feol {command} {deck.name}"})
@@ -57,7 +57,8 @@ def _description(deck: Path) -> str:
 def _files(deck: str) -> list[str]:
     """A deck and all that goes with it."""
     content = _content(deck)
-    rves = {material["rve"] for material in content.get("material", ()) if "rve" in material}
+    parts = [*content.get("material", ()), *content.get("phase", ())]
+    rves = {part["rve"] for part in parts if "rve" in part}
     if rves.intersection(_PLANE_RVES):
         rves.update(_PLANE_RVES)
     tables = _TABLES.get(deck, ())

@@ -26,14 +26,17 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.argument("source", metavar="MODEL|RVE.toml...", type=PATH, nargs=-1, required=True)
+@click.argument("source", metavar="MODEL|DECK.toml...", type=PATH, nargs=-1, required=True)
 @model_option
 @click.option(
     "--method",
     type=choice(*(method for method, kind in METHODS.items() if kind.exporter)),
     help="With a deck. [default: equino; with history or expansion, reduced]",
 )
-@click.option("--out", type=PATH, metavar="FILE.f90", required=True, help="The file to write.")
+@click.option(
+    "--out", type=PATH, metavar="FILE.f90", required=True, help="Or a card: FILE.inp, .bdf or .mac."
+)
+@click.option("--general", is_flag=True, help="Write layups as general sections, by their ABD.")
 @click.option(
     "--name",
     multiple=True,
@@ -53,20 +56,31 @@ def export(
     model: Path | None,
     method: str | None,
     out: Path,
+    general: bool,
     name: tuple[str, ...],
     umat: bool,
     stress_free: float | None,
     values: dict[str, float],
 ) -> None:
-    """Write models as one Fortran file, with a UMAT, that needs no Python.
+    """Write models as one Fortran file, with a UMAT, that needs no Python; or write a card.
 
     Among several models, the UMAT picks the one that has the name of the host's material.
+
+    A card has the linear material of a cell, with its fibres along 1; the section of a plate cell;
+    or the sections of a case's shells.
     """
+    from feol.export.cards import is_card
     from feol.export.fortran import check_target, export_fortran, exporter_of
     from feol.laws.named import listed
     from feol.models.family.base import membership_of
     from feol.models.stand_in import stand_in
 
+    if is_card(out):
+        on_first_rank(lambda: _write_card(source, out, general))
+        print_rows({"File": str(out)})
+        return
+    if general:
+        raise InputError("--general is for the card of a layup. Give --out FILE.inp or FILE.bdf.")
     several = len(source) > 1
     if several and (model is not None or len(name) not in (0, len(source))):
         raise InputError(
@@ -100,6 +114,36 @@ def export(
             )
             rows[taken[0] + f" of {key}" * several] = taken[1]
     print_rows(rows)
+
+
+def _write_card(sources: tuple[Path, ...], out: Path, general: bool) -> None:
+    from feol.deck.read import read_materials
+    from feol.deck.toml_table import read_deck
+    from feol.export import write_card
+    from feol.runtime.values import within
+    from feol.rve.cell import plate_of
+    from feol.study.quantities import ply_axes
+
+    given = click.get_current_context().params
+    others = given["model"] or given["method"] or given["name"] or not given["umat"]
+    if others or given["stress_free"] is not None or [p.suffix for p in sources] != [".toml"]:
+        raise InputError(
+            f"{out} is a card, which is made of one deck (.toml) and takes no option but "
+            "--general and --set. For a model, give --out FILE.f90."
+        )
+    (deck,) = sources
+    if "material" in (keys := read_deck(deck).values):
+        if (deck.parent / str(keys.get("mesh"))).resolve() == out.resolve():
+            raise InputError(f"{out} is the mesh of {deck}. Give the card another name.")
+        if given["values"]:
+            raise InputError("--set is for the card of a cell. Change the case's deck instead.")
+        materials = read_materials(deck)
+        with within(deck):
+            feol.write_sections(out, materials, general=general)
+        return
+    rve = describe_image(with_settings(lambda: feol.read_rve(deck), given["values"]))
+    solid = rve.plane in (None, "generalized") and not plate_of(rve)
+    write_card(out, rve, axes=ply_axes(rve) if solid else "xyz")
 
 
 def _model(

@@ -39,7 +39,7 @@ def laminate(
 
     rows = []
     for number, material in enumerate(read_materials(deck), 1):
-        if material.has_plies or material.thickness:
+        if material.has_section or material.thickness:
             with within(f"{deck}: material {number}"):
                 one, loaded = Laminate(material), load is not None or temperature is not None
                 response = one.under(load or [0] * 6, temperature or 0.0) if loaded else None

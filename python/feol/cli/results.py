@@ -149,7 +149,7 @@ def localize(
 
     def write() -> None:
         for stem, one in [(name, local), *zip(stems.values(), levels.values(), strict=True)]:
-            one.save(prepare_file(f"{stem}.vtu"))
+            one.save(prepare_file(_fields_file(stem, one)))
             plot_localization(one, f"{stem}.png")
 
     on_first_rank(write)
@@ -165,13 +165,19 @@ def localize(
         | ({"Ply": f"{local.ply}, at {local.height_in_ply:.0%} of it"} if local.ply else {})
         | ({"Reserve factor": failure_line(local.failure)} if local.failure else {})
         | (percentages({"Error bound": bound and 100 * bound}) if predicted else {})
-        | {"Fields": f"{name}.vtu", "Picture": f"{name}.png"}
+        | {"Fields": _fields_file(name, local), "Picture": f"{name}.png"}
         | {
             label: text
             for key, one in levels.items()
             for label, text in _inner_rows(key, one, stems[key]).items()
         }
     )
+
+
+def _fields_file(stem: str, local: "feol.Localization") -> str:
+    from feol.results.cell_fields import are_by_fft
+
+    return f"{stem}.vti" if are_by_fft(local.rve, local.fields) else f"{stem}.vtu"
 
 
 def _entry(local: "feol.Localization") -> dict[str, object]:
@@ -187,7 +193,9 @@ def _entry(local: "feol.Localization") -> dict[str, object]:
 
 def _inner_rows(name: str, local: "feol.Localization", stem: str) -> dict[str, str]:
     place = ", ".join(f"{x:.4g}" for x in local.position)
-    rows = {f"Cell of {name}": f"at its worst point, ({place}): {stem}.vtu, {stem}.png"}
+    rows = {
+        f"Cell of {name}": f"at its worst point, ({place}): {_fields_file(stem, local)}, {stem}.png"
+    }
     return rows | {f"  von Mises in {name}.{k}": f"{v:.6g}" for k, v in local.peak_stress.items()}
 
 

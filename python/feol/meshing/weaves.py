@@ -17,6 +17,8 @@ from feol.runtime.errors import InputError
 MATRIX, WARP, WEFT = 0, 1, 2
 _RESIN = 0.1  # By default the cell is this much higher than its yarns.
 _MOST_YARNS = 16
+# By the yarns of a repeat, the voxels of one spacing. A solid part can take these grids.
+_PER_YARN = {2: 24, 3: 20, 4: 16, 5: 14}
 _LEAST_ACROSS = 2  # voxels across a yarn
 _PATTERNS = "plain, twill (2/2) or such as twill-3/1, or satin (5 harnesses) or such as satin-8"
 
@@ -62,7 +64,7 @@ def weave(
             f"{height:g} cannot hold. Give at least that height, or the thickness of ONE yarn."
         )
     count = len(on_top)
-    shape = grid_shape(voxels, [count * max(16, 64 // count)] * 2 + [16])
+    shape = grid_shape(voxels, [count * _PER_YARN.get(count, 12)] * 2 + [12])
     sides = np.array([count * spacings[1], count * spacings[0], height])
     _check_grid(shape, sides, np.array([widths[1], widths[0], thicknesses.min()]))
     x, y, z = centres(shape, sides)

@@ -49,11 +49,20 @@ def check_fields_file(path: StrPath, rve: Rve, by_fft: bool) -> bool:
     return as_image
 
 
+def are_by_fft(rve: Rve, fields: MicroFields) -> bool:
+    image = image_of(rve)
+    return image is not None and len(fields.stress) == image.counts[~image.is_void].sum()
+
+
 def write_fields(path: StrPath, rve: Rve, fields: MicroFields) -> None:
     """Write a cell's micro fields as a VTU file or, for an image, also as a VTI file."""
-    image = image_of(rve)
-    by_fft = image is not None and len(fields.stress) == image.counts[~image.is_void].sum()
-    if check_fields_file(path, rve, by_fft) and image is not None:
-        write_vti(prepare_file(path), image, fields)
+    write_rated_fields(path, rve, fields, None)
+
+
+def write_rated_fields(
+    path: StrPath, rve: Rve, fields: MicroFields, inverse_reserve: Floats | None
+) -> None:
+    if check_fields_file(path, rve, are_by_fft(rve, fields)) and (image := image_of(rve)):
+        write_vti(prepare_file(path), image, fields, inverse_reserve)
     else:
-        write_vtu(prepare_file(path), *at_cell_nodes(rve, fields))
+        write_vtu(prepare_file(path), *at_cell_nodes(rve, fields, inverse_reserve))

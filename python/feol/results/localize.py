@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,18 +14,29 @@ from feol.mechanics.gradients import at_rest
 from feol.mechanics.kinematics import Kinematics
 from feol.models.model import Model
 from feol.models.stand_in import stand_in
-from feol.results.cell_fields import at_cell_nodes, write_fields
+from feol.results.cell_fields import write_rated_fields
 from feol.results.inner_paths import inner_path, strain_fields
 from feol.results.plies import ply_entries
 from feol.results.ply_paths import find_spot, ply_paths
 from feol.results.recovery import at_points
 from feol.results.result import Result, nearest_point
-from feol.results.vtu import write_vtu
+from feol.results.summed_cells import inner_loads, is_summed, plate_loads, rows_of_phases
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
-from feol.runtime.files import StrPath, prepare_file
+from feol.runtime.files import StrPath
 from feol.runtime.ranks import warn
-from feol.rve.cell import Rve, fields_after, kinematics_of, law_digests, solid_of, solver_of
+from feol.rve.cell import (
+    Rve,
+    fields_after,
+    homogenizer_of,
+    kinematics_of,
+    law_digests,
+    linear_fields,
+    plate_of,
+    solid_of,
+    solver_of,
+    source_of,
+)
 from feol.rve.family import member_of
 from feol.rve.path import LoadPath
 from feol.rve.solver import MicroFields
@@ -62,18 +72,16 @@ class Localization:
     @property
     def peak_stress(self) -> dict[str, float]:
         """Each phase's largest von Mises stress."""
+        if is_summed(self.rve):
+            values, owners = von_mises(self.fields.stress, 3), rows_of_phases(self.rve)[0]
+            names = enumerate(self.rve.phase_names)
+            return {name: float(values[owners == k].max(initial=0)) for k, name in names}
         peaks = solver_of(self.rve).peak_stress(self.fields.stress).tolist()
         return dict(zip(self.rve.phase_names, peaks, strict=True))
 
     def save(self, path: StrPath) -> None:
-        """Write a VTU file."""
-        if self.inverse_reserve_factor is None or Path(path).suffix.lower() == ".vti":
-            write_fields(path, self.rve, self.fields)
-        else:
-            write_vtu(
-                prepare_file(path),
-                *at_cell_nodes(self.rve, self.fields, self.inverse_reserve_factor),
-            )
+        """Write a VTU file or, for an image, a VTI file. The FFT solver's fields need that."""
+        write_rated_fields(path, self.rve, self.fields, self.inverse_reserve_factor)
 
 
 def localize(
@@ -103,7 +111,7 @@ def localize(
         rve = compat.cell_of_release_1(rve, hashes) or rve
     if not (numbers := [k for k, one in enumerate(hashes, 1) if one == rve.hash]):
         raise InputError(
-            f"The RVE on {rve.mesh.source} is not one of this result, or has changed since. Give "
+            f"The RVE on {source_of(rve)} is not one of this result, or has changed since. Give "
             "the RVE that the case was solved with."
         )
     point = choose_point(result, _with_these_laws(result, numbers, rve), at)
@@ -117,6 +125,10 @@ def localize(
     ):
         time = worst["time"]
     step = _step_at(result, time)
+    if plate_of(rve):
+        time = (result.summary.get("path_times") or [result.summary["time"]])[step]
+        loads = plate_loads(result, point, step)
+        return _in_a_summed_cell(rve, *loads, result.points["position"][point], time)
     path, held = _path_of(result, point, kinematics_of(rve)).until(step), None
     model = material if isinstance(material, Model) else None
     if has_strength(rve) and "held_strain_path" in result.points:
@@ -152,12 +164,36 @@ def _in_a_ply(
     return replace(found, ply=spot.layer + 1, height_in_ply=spot.share)
 
 
+def _in_a_summed_cell(
+    rve: Rve, loads: Floats, held: Floats | None, at: Floats, time: float
+) -> Localization:
+    fields, fixed = linear_fields(rve, loads), None if held is None else linear_fields(rve, held)
+    rated: tuple[Floats, Failure] | tuple[()] = ()
+    if has_strength(rve):
+        stiffness = (
+            plate.properties.stiffness
+            if (plate := plate_of(rve))
+            else homogenizer_of(rve).stiffness
+        )
+        mean = stiffness @ (loads if held is None else loads - held)[:-1]
+        rated = rate_field(
+            rve, fields.stress, None if fixed is None else fixed.stress, loads[-1], mean
+        )
+    found = Localization(at, loads[:-1], rve, fields, None, time, *rated)
+    for one in inner_loads(rve, fields, fixed, loads[-1], found.inverse_reserve_factor):
+        found.inner[one.name] = _localized(one.rve, None, one.path, one.held, one.position, time)
+    return found
+
+
 def _localized(
     rve: Rve, model: Model | None, path: LoadPath, held: LoadPath | None, at: Floats, time: float
 ) -> Localization:
     """`held` is the part of the load that a reserve factor does not scale."""
     if model and path.temperature.any() and not stand_in(model).takes_temperature:
         raise InputError("This model takes no temperature. Localize with the RVE itself.")
+    if model is None and is_summed(rve):
+        both = [np.append(one.strain[-1], one.temperature[-1]) for one in (path, held) if one]
+        return _in_a_summed_cell(rve, both[0], both[1] if held else None, at, time)
     strain, bound, solver = path.strain[-1], None, solver_of(rve)
     if model is not None:
         fields = stand_in(model).fields_after(path)
@@ -264,5 +300,7 @@ def choose_point(result: Result, materials: list[int], at: ArrayLike | None) -> 
         elif values[members].any():
             return int(members[values[members].argmax()])
     if at is None:
+        if result.mesh.is_shell:
+            return int(members[points["von_mises"][members].argmax()])
         return int(members[von_mises(points["stress"][members], result.mesh.dimension).argmax()])
     return nearest_point(result, members, at)

@@ -31,11 +31,13 @@ def plate_constants(found: PlateProperties) -> dict[str, dict[str, float]]:
 
 
 def plate_entry(found: PlateProperties) -> dict[str, Any]:
+    constants = plate_constants(found)
     entry = {
         "abd": found.abd.tolist(),
-        "transverse_shear": found.shear.tolist(),
+        "shear_stiffness": found.shear_stiffness.tolist(),
         "thickness": found.thickness,
-        "constants": plate_constants(found),
+        "constants": constants["membrane"],
+        "bending_constants": constants["bending"],
         "volume_fractions": found.fractions,
     }
     if found.thermal_resultants is not None and found.expansion is not None:
@@ -68,7 +70,9 @@ def plate_sheet(rve: Rve, found: PlateProperties) -> str:
             for name in constants["membrane"]
         ],
         _rows("ABD", strains, RESULTANTS[:6], cleaned(found.abd)),
-        _rows("Transverse shear", SHELL_STRAINS[6:], RESULTANTS[6:], cleaned(found.shear)),
+        _rows(
+            "Transverse shear", SHELL_STRAINS[6:], RESULTANTS[6:], cleaned(found.shear_stiffness)
+        ),
     ]
     if found.thermal_resultants is not None and found.expansion is not None:
         free = cleaned_loads(found, found.expansion, 0.5)

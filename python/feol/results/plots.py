@@ -22,9 +22,11 @@ from feol.results.image_plot import figure_with_image
 from feol.results.localize import Localization
 from feol.results.mode_plot import draw_mode, modes_figure
 from feol.results.modes import mode_titles
+from feol.results.plate_plot import plate_fields_figure
 from feol.results.result import Fields, Result, percent, separated
 from feol.results.shell_plot import draw_axes, ply_elements
 from feol.results.strength_report import failure_line
+from feol.results.summed_cells import is_summed
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.files import StrPath, prepare_file, replacing
@@ -177,6 +179,11 @@ def plot_comparison(reference: Result, prediction: Result, path: StrPath) -> Non
 def plot_localization(local: Localization, path: StrPath) -> None:
     """The phases and fields of the deformed cell, which is cut open in 3D. Of the stress, it shows
     the two largest components at the failing spot or, without one, in the whole cell."""
+    if is_summed(local.rve):
+        title = f"The cell at ({', '.join(f'{x:.4g}' for x in local.position)})"
+        rating = local.inverse_reserve_factor, local.failure
+        save_figure(plate_fields_figure(local.rve, local.fields, title, *rating), path)
+        return
     rated, spot = local.inverse_reserve_factor, local.failure.position if local.failure else None
     mesh, nodes, elements = at_cell_nodes(local.rve, local.fields, rated)
     nodal, stress = _scalars(nodes), abs(local.fields.stress)

@@ -18,7 +18,9 @@ from feol.laws.material_axes import stress_rotation
 from feol.mechanics.rotations import strain_rotation
 from feol.models.reduced.parts import Parts
 from feol.runtime.arrays import Floats, Ints
-from feol.rve.cell import Rve, solver_of
+from feol.rve.cell import Rve, summed_solver
+from feol.rve.solver import CellSolver
+from feol.strength.linear_cells import voxel_or_plate_screen
 from feol.strength.phases import CellStrength, has_strength
 from feol.strength.rated import Rating
 from feol.strength.screening import Screen
@@ -44,12 +46,14 @@ class PlyStrength:
     def cell(self) -> CellStrength | None:
         """If its phases have strengths."""
         rve = self.rve
-        return CellStrength(rve, solver_of(rve)) if rve and has_strength(rve) else None
+        return CellStrength(rve, summed_solver(rve)) if rve and has_strength(rve) else None
 
     @functools.cached_property
     def screen(self) -> Screen:
         assert self.rve is not None and self.cell is not None
-        fields = Parts(solver_of(self.rve)).unit_stresses()
+        if not isinstance(solver := summed_solver(self.rve), CellSolver):
+            return voxel_or_plate_screen(self.rve, self.cell)
+        fields = Parts(solver).unit_stresses()
         return Screen(self.cell, self.cell.sampled(fields, np.eye(len(fields))[-1]))
 
 

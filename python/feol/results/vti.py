@@ -13,7 +13,9 @@ from feol.rve.voxels.layout import ImageLayout
 _TYPES = {"f": "Float32", "i": "Int32"}
 
 
-def write_vti(path: StrPath, layout: ImageLayout, fields: MicroFields) -> None:
+def write_vti(
+    path: StrPath, layout: ImageLayout, fields: MicroFields, inverse_reserve: Floats | None = None
+) -> None:
     """Voxels have their means, with tensor shears. Pores have zeros."""
     flat = 3 - len(layout.shape)
     extent = " ".join(f"0 {n}" for n in (*layout.shape, *[0] * flat))
@@ -28,7 +30,7 @@ def write_vti(path: StrPath, layout: ImageLayout, fields: MicroFields) -> None:
     arrays: list[np.ndarray] = []
     for tag, named in (
         ("PointData", _nodes(layout, fields)),
-        ("CellData", _voxels(layout, fields)),
+        ("CellData", _voxels(layout, fields, inverse_reserve)),
     ):
         lines.append(f"<{tag}>")
         for name, values in named:
@@ -61,7 +63,9 @@ def _nodes(layout: ImageLayout, fields: MicroFields) -> Iterator[tuple[str, np.n
         yield name, _on_grid(used, np.pad(values, ((0, 0), (0, 3 - values.shape[1]))))
 
 
-def _voxels(layout: ImageLayout, fields: MicroFields) -> Iterator[tuple[str, np.ndarray]]:
+def _voxels(
+    layout: ImageLayout, fields: MicroFields, inverse_reserve: Floats | None
+) -> Iterator[tuple[str, np.ndarray]]:
     solid, dimension = layout.solid(), layout.hypothesis.dimension
     count = np.count_nonzero(solid)
 
@@ -72,5 +76,7 @@ def _voxels(layout: ImageLayout, fields: MicroFields) -> Iterator[tuple[str, np.
     yield "strain", _on_grid(solid, widen(mean(fields.strain), dimension) * SHARE)
     yield "stress", _on_grid(solid, widen(mean(fields.stress), dimension))
     yield "von_mises", _on_grid(solid, von_mises(mean(fields.stress), dimension))
+    if inverse_reserve is not None:
+        yield "inverse_reserve_factor", _on_grid(solid, mean(inverse_reserve))
     if fields.equivalent_plastic_strain is not None:
         yield "equivalent_plastic_strain", _on_grid(solid, mean(fields.equivalent_plastic_strain))

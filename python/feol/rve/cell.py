@@ -144,6 +144,8 @@ class Rve(Nestable):
     @functools.cached_property
     def hash(self) -> str:
         """Identifies all that decides the cell's stress."""
+        if self._image is not None and (self._plate or self._image.too_large_for_a_mesh):
+            return nested.image_digest(self._image)
         return self._solver.layout.digest()
 
     def homogenize(self, strain: ArrayLike, *, steps: int = STEPS) -> tuple[Floats, Floats]:
@@ -269,6 +271,12 @@ def homogenizer_of(rve: Rve) -> CellSolver | VoxelSolver:
     return rve._own  # noqa: SLF001
 
 
+def summed_solver(rve: Rve) -> CellSolver | VoxelSolver:
+    """What a shell's section is summed from: a linear image needs no mesh for that."""
+    own = homogenizer_of(rve)
+    return own if own.is_linear or plate_of(rve) else solver_of(rve)
+
+
 def plate_of(rve: Rve | None) -> PlateCell | None:
     """What answers for a plate cell. Its solvers refuse to answer as a solid's."""
     return None if rve is None else rve._plate  # noqa: SLF001
@@ -342,11 +350,20 @@ def fields_after(rve: Rve, path: LoadPath, *, meshed: bool = False) -> MicroFiel
     return solver.last_fields(end.strain, end.state)
 
 
+def linear_fields(rve: Rve, loads: Floats) -> MicroFields:
+    """Of a plate cell or a large linear image, under its strains and then a temperature. Every rank
+    of the cell gets them."""
+    own, strain, heat = homogenizer_of(rve), loads[:-1], loads[-1:]
+    plate = plate_of(rve)
+    fields = plate.fields(strain, heat[0]) if plate else own.last_fields(strain, heat)
+    return own.comm.bcast(fields) if isinstance(own, VoxelSolver) and own.comm.size > 1 else fields
+
+
 def fibres_of(rve: Rve | None) -> Fibres:
     """A generalized cell has its fibres along z."""
     assert rve is not None
     axis = 2 if rve.plane == "generalized" else None
-    return Fibres(axis, lambda: solver_of(rve).linear[0], dimension=rve.dimension)
+    return Fibres(axis, lambda: summed_solver(rve).stiffness, dimension=rve.dimension)
 
 
 def assumptions_of(rve: Rve) -> list[str]:

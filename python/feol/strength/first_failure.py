@@ -132,17 +132,19 @@ def failure_envelope(
 
 
 def rate_field(
-    rve: Rve, stress: Floats, held: Floats | None, temperature: float
+    rve: Rve, stress: Floats, held: Floats | None, temperature: float, mean: Floats | None = None
 ) -> tuple[Floats, Failure]:
     """For a stress field on the cell's mesh, of which a part is `held`: the inverse reserve factor
     at each of its points, and the failure under a multiple of the rest. The `temperature` goes
-    with the part that is held, if there is one."""
-    cell, scaled = CellStrength(rve, solver_of(rve)), stress if held is None else stress - held
+    with the part that is held, if there is one. Given the `mean` of that rest, the field is that of
+    the cell's own solver."""
+    solver = solver_of(rve) if mean is None else homogenizer_of(rve)
+    cell, scaled = CellStrength(rve, solver), stress if held is None else stress - held
     parts = [cell.sampled(scaled, temperature * (held is None))]
     parts += [] if held is None else [cell.sampled(held, temperature)]
-    rating, mean = cell.rate(*parts), rve.weights @ scaled / rve.volume
+    rating, mean = cell.rate(*parts), rve.weights @ scaled / rve.volume if mean is None else mean
     found = _entry(1 / rating.value[0] if rating.value[0] else np.inf, rating)
-    return cell.values(*parts), _failure(rve, cell, mean[: len(STRAINS[rve.dimension])], found)
+    return cell.values(*parts), _failure(rve, cell, mean[: len(stress_names(rve))], found)
 
 
 class _Loading:

@@ -18,7 +18,7 @@ from feol.models.kinds import CASE_METHODS
 from feol.models.model import Model
 from feol.runtime.errors import InputError
 from feol.runtime.values import AnyCase, Positive, Real, Values, Whole
-from feol.rve.cell import Rve
+from feol.rve.cell import Rve, plate_of
 from feol.rve.settings import KinematicsName, region_name
 from feol.structure.loads import Load
 from feol.structure.material_parameters import given_parameters, keys_of, with_numbers
@@ -39,7 +39,8 @@ class Material(Placement):
 
     A shell has a `thickness`, or plies from the bottom up: a `layup` of its own law or RVE, such as
     "[0/45/-45/90]s" or a list of angles, with `ply_thickness`; or `plies`. The projection of
-    `direction` is 0°, and `offset` is the height of the mid-surface above the nodes.
+    `direction` is 0°, and `offset` is the height of the mid-surface above the nodes. A plate cell
+    is a whole section, with its own thickness and with its x at 0°.
     """
 
     law: Law | None = None
@@ -66,6 +67,11 @@ class Material(Placement):
     @property
     def has_plies(self) -> bool:
         return self.layup is not None or self.plies is not None
+
+    @property
+    def has_section(self) -> bool:
+        """Whether it gives a shell's whole section: by plies, or by a plate cell."""
+        return self.has_plies or plate_of(self.rve) is not None
 
     @property
     def cells(self) -> tuple[Rve, ...]:
@@ -191,8 +197,8 @@ class Frequencies(Values):
 
 
 def mesh_for(mesh: Mesh, materials: Iterable[Material]) -> Mesh:
-    """A flat mesh stays plane, unless it has plies."""
-    return as_shell(mesh) if any(material.has_plies for material in materials) else mesh
+    """A flat mesh stays plane, unless it has plies or a plate cell."""
+    return as_shell(mesh) if any(material.has_section for material in materials) else mesh
 
 
 def _thickness(given: dict[str, Any]) -> float | None:
@@ -206,8 +212,8 @@ class Case(Values):
     Time runs from 0 to `duration`. `coincident` is "merge" or "apart", for separate nodes in one
     place. `linear_solver` is "direct", "iterative" or, to choose by size, "auto". `thickness` is
     1 by default, or None for a shell and if the mesh file gives thicknesses, which then hold. A 2D
-    mesh becomes a shell if a material has plies. Without `kinematics`, the strains are "small"
-    unless those of an RVE are "finite".
+    mesh becomes a shell if a material has plies or a plate cell. Without `kinematics`, the strains
+    are "small" unless those of an RVE are "finite".
     """
 
     mesh: InstanceOf[Mesh]
@@ -288,7 +294,7 @@ class Case(Values):
 
     def _check_shell(self) -> Self:
         thick = self.thickness or self.mesh.mechanics.thickness is not None
-        if not (thick or any(m.thickness or m.has_plies for m in self.materials)):
+        if not (thick or any(m.thickness or m.has_section for m in self.materials)):
             raise ValueError(
                 f"{why_a_shell(self.mesh)} For a shell, give its material a thickness or a layup. "
                 f"Otherwise: {NOT_A_SHELL.rstrip('.')}"

@@ -103,7 +103,7 @@ class Laminate:
         `temperature` is the change from that at which the plies are free of stress."""
         section, load = self._section, _checked(load, temperature)
         if section.stack is None:
-            raise InputError("its section is one cell, and has no plies. Load it in a structure.")
+            raise InputError("its section is a plate cell. Load that with feol homogenize.")
         heat = np.zeros(9)
         if temperature:
             thermal = heated_section(self._source).section.thermal

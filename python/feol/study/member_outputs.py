@@ -39,7 +39,7 @@ def plate_row(rve: Rve) -> Row:
     for (letter, block), i, j in itertools.product(blocks.items(), range(3), range(3)):
         if i <= j or letter == "B":  # which need not be symmetric in a cell
             row[f"{letter}{'126'[i]}{'126'[j]}"] = block[i, j]
-    row |= {"shear_yz": found.shear[0, 0], "shear_xz": found.shear[1, 1]}
+    row |= {"shear_yz": found.shear_stiffness[0, 0], "shear_xz": found.shear_stiffness[1, 1]}
     return row if found.mass is None else row | {"mass_per_area": found.mass[0]}
 
 

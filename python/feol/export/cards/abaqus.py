@@ -1,10 +1,11 @@
-"""A *MATERIAL block for Abaqus and CalculiX."""
+"""A *MATERIAL block for Abaqus and CalculiX, and shells' sections for Abaqus."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from feol.export.cards.card import NEGLIGIBLE, Card, coupling, left_out
+from feol.export.cards.shell import ShellCard
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import warn
 
@@ -18,6 +19,10 @@ _CONSTANTS = (
 def lines(card: Card) -> Iterator[str]:
     yield from card.comments("**")
     yield "** In Abaqus, its section needs an orientation."
+    yield from _material(card)
+
+
+def _material(card: Card) -> Iterator[str]:
     yield f"*MATERIAL, NAME={card.name}"
     if constants := card.orthotropic_constants:
         yield "*ELASTIC, TYPE=ENGINEERING CONSTANTS"
@@ -62,3 +67,34 @@ def _data(values: Iterable[float]) -> Iterator[str]:
     words = [f"{value:.8e}" for value in values]
     for start in range(0, len(words), 8):
         yield ",".join(words[start : start + 8])
+
+
+def shell_lines(cards: Mapping[int, ShellCard]) -> Iterator[str]:
+    """Each section is for the element set of its name."""
+    for card in cards.values():
+        section, keys = card.section, f"ELSET={card.name}"
+        if not card.plies and section.thermal is not None and section.thermal.any():
+            card.cautions.append(
+                "The general section does not expand. Its forces and moments per degree, with all "
+                f"strains held, are {', '.join(f'{x:.7g}' for x in section.thermal[:6])}."
+            )
+        yield from card.comments("**")
+        for ply in card.plies:
+            yield from _material(ply)
+        if card.direction is not None:
+            across = np.cross(np.eye(3)[2 - 2 * (not any(card.direction[:2]))], card.direction)
+            yield f"*ORIENTATION, NAME={card.name}"
+            yield from _data([*card.direction, *across])
+            keys += f", ORIENTATION={card.name}"
+        if card.plies and section.stack is not None:
+            offset = f", OFFSET={-section.offset / section.thickness:.9g}" * bool(section.offset)
+            yield f"*SHELL SECTION, {keys}, COMPOSITE{offset}"
+            for material, thickness, angle in section.stack.layers:
+                turned = (angle + 90) % 180 - 90
+                yield f"{thickness:.8e}, 3, {card.plies[material].name}, {turned:.9g}"
+        else:
+            mass = "" if section.mass is None else f", DENSITY={section.mass[0]:.8e}"
+            yield f"*SHELL GENERAL SECTION, {keys}{mass}"
+            yield from _data(card.stiffness[np.tril_indices(6)])
+        yield "*TRANSVERSE SHEAR STIFFNESS"
+        yield from _data(card.stiffness[[7, 6, 6], [7, 6, 7]])

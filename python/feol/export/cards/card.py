@@ -11,7 +11,7 @@ import numpy as np
 
 from feol.export.cards.strengths import card_strengths
 from feol.mechanics.components import AXES, PLACES, dimension_of, strain_tensor, widen
-from feol.mechanics.constants import engineering_constants, without_stiffness
+from feol.mechanics.constants import engineering_constants, stiffest_axis, without_stiffness
 from feol.mechanics.rotations import strain_rotation
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
@@ -24,8 +24,18 @@ _AXES = ("xyz", "yzx", "zxy")
 _WITHIN = np.ix_(PLACES[2][:3], PLACES[2][:3])
 
 
+class Commented:
+    notes: list[str]
+    cautions: list[str]  # which the user is also warned of
+
+    def comments(self, mark: str) -> Iterator[str]:
+        for note in (*self.notes, *self.cautions):
+            for line in textwrap.wrap(_plain(note), 68):
+                yield f"{mark} {line}"
+
+
 @dataclass(frozen=True, eq=False)
-class Card:
+class Card(Commented):
     """The stiffness is for 11, 22, 33, 12, 23, 13, with engineering shears. Tensors are 3×3.
 
     A `sheet` is a cell in plane stress. Its constants across the plane are placeholders.
@@ -58,10 +68,11 @@ class Card:
         found = self.strengths
         return [*found["11"], *found["22"], min(found["12"])] if found else []
 
-    def comments(self, mark: str) -> Iterator[str]:
-        for note in (*self.notes, *self.cautions):
-            for line in textwrap.wrap(_plain(note), 68):
-                yield f"{mark} {line}"
+    @property
+    def is_ply(self) -> bool:
+        """Whether it has its fibres along 1, where a shell wants them."""
+        found = self.orthotropic_constants
+        return bool(found and stiffest_axis([found[f"young_{axis}"] for axis in AXES]) == 0)
 
 
 def coupling(tensor: Floats) -> float:
@@ -105,7 +116,7 @@ def card_of(rve: Rve, name: str, axes: str, temperature: float = 0.0) -> Card:
     )
     strengths, remarks = card_strengths(rve, axes, temperature)
     return Card(
-        name=_identifier(name),
+        name=identifier(name),
         notes=[
             f"The linear material of {Path(source).name}, by feol, in the units of its phases.",
             f"The axes 1, 2, 3 are the cell's {', '.join(axes)}. Volume fractions:",
@@ -114,9 +125,9 @@ def card_of(rve: Rve, name: str, axes: str, temperature: float = 0.0) -> Card:
         ],
         cautions=_cautions(rve),
         sheet=sheet,
-        stiffness=_cleaned(rotation @ stiffness @ rotation.T),
-        expansion=None if expansion is None else _cleaned(columns.T @ expansion @ columns),
-        conductivity=None if conductivity is None else _cleaned(columns.T @ conductivity @ columns),
+        stiffness=cleaned(rotation @ stiffness @ rotation.T),
+        expansion=None if expansion is None else cleaned(columns.T @ expansion @ columns),
+        conductivity=None if conductivity is None else cleaned(columns.T @ conductivity @ columns),
         density=found.density,
         strengths=strengths,
     )
@@ -134,7 +145,7 @@ def _cautions(rve: Rve) -> list[str]:
     return cautions
 
 
-def _cleaned(matrix: Floats) -> Floats:
+def cleaned(matrix: Floats) -> Floats:
     """Symmetric, and without the round-off in its zeros."""
     matrix, scale = (matrix + matrix.T) / 2, np.sqrt(abs(np.diag(matrix)))
     return np.where(abs(matrix) > _ROUND_OFF * np.outer(scale, scale), matrix, 0.0)
@@ -146,6 +157,6 @@ def _plain(text: str) -> str:
     return re.sub(r"[^ -~]|[$%]", "_", "".join(letters))
 
 
-def _identifier(name: str) -> str:
+def identifier(name: str) -> str:
     word = re.sub(r"[^A-Za-z0-9]+", "_", _plain(name)).strip("_")
     return (word if word[:1].isalpha() else f"cell_{word}")[:64].rstrip("_")

@@ -28,7 +28,7 @@ class PlateProperties:
 
     thickness: float
     abd: Floats  # (6, 6): the forces and the moments per length
-    shear: Floats  # (2, 2): the transverse forces per length, for the shears yz and xz
+    shear_stiffness: Floats  # (2, 2): the transverse forces per length, for the shears yz and xz
     fractions: dict[str, float]  # of the box, by phase; the rest is empty
     thermal_resultants: Floats | None  # per degree, with the six strains held at zero
     expansion: Floats | None  # the free strains and curvatures per degree
@@ -38,7 +38,7 @@ class PlateProperties:
     def stiffness(self) -> Floats:
         """(8, 8), for all the strains of a shell."""
         matrix = np.zeros((8, 8))
-        matrix[:6, :6], matrix[6:, 6:] = self.abd, self.shear
+        matrix[:6, :6], matrix[6:, 6:] = self.abd, self.shear_stiffness
         return matrix
 
 
@@ -138,7 +138,7 @@ class PlateCell:
         return PlateProperties(
             thickness=self.thickness,
             abd=matrix[:6, :6],
-            shear=inverse(self._sheared[1]),
+            shear_stiffness=inverse(self._sheared[1]),
             fractions={names[k]: float(integrals[k, 0] / self.thickness) for k in solids},
             thermal_resultants=heat,
             expansion=None if heat is None else -inverse(matrix[:6, :6]) @ heat,
@@ -194,7 +194,7 @@ class PlateCell:
         loads = np.append(strain[:6], temperature)
         u = _combined(loads, self._solved[0])
         if strain[6:].any():
-            u += _combined(self.properties.shear @ strain[6:], self._sheared[0])
+            u += _combined(self.properties.shear_stiffness @ strain[6:], self._sheared[0])
         if (found := self._problem.fields(loads, u)) is None:
             return MicroFields(*np.zeros((4, 0, 0)))
         places, nodal, local, stress = found

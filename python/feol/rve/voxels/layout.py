@@ -104,6 +104,10 @@ class ImageLayout:
         return bool(self.counts[self.is_void].any())
 
     @property
+    def too_large_for_a_mesh(self) -> bool:
+        return self.phases.size > _MOST_FOR_MESH[len(self.shape)] and self.settings.solver != "mesh"
+
+    @property
     def title(self) -> str:
         return f"{size_text(self.shape)} {'pixels' if len(self.shape) == 2 else 'voxels'}"
 
@@ -241,7 +245,7 @@ class ImageLayout:
     def meshed(self) -> CellLayout:
         """The same cell with an element for each voxel."""
         size, dimension = self.phases.size, len(self.shape)
-        if size > _MOST_FOR_MESH[dimension] and self.settings.solver != "mesh":
+        if self.too_large_for_a_mesh:
             side = round(_MOST_FOR_MESH[dimension] ** (1 / dimension))
             raise InputError(
                 f"{self.source}: its {self.title} are too many for a mesh, which models and FE² "

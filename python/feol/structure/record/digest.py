@@ -81,6 +81,9 @@ def _later_facts(engine: Engine, loading: NodalLoads) -> dict[str, Any]:
     for number, source in enumerate(layout.shells.sources if layout.shells else ()):
         section = source.section
         facts[f"section {number}"] = np.r_[np.diag(section.mid_stiffness), section.offset]
+        if (plate := source.material.rve) is not None and section.stack is None:
+            strengths = [phase.strength for phase in plate.phases]
+            facts[f"plate {number} {plate.hash} {strengths!r}"] = ()
         for k, ply in enumerate(source.plies):
             made, rve = ply.source.material, ply.source.rve
             strengths = [one.strength for one in (made, *(rve.phases if rve else ()))]

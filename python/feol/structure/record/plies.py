@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from feol.backend.description import PLASTIC_STRAIN
+from feol.laminates.section import Section
 from feol.laminates.stack import WITHIN, Stack
 from feol.mechanics.components import von_mises
 from feol.runtime.arrays import Floats, Ints
 from feol.rve.cell import described_cell
 from feol.structure.setup.layout import Layout
-from feol.structure.setup.sections import PlySource
+from feol.structure.setup.sections import PlateSource, PlySource
 from feol.structure.solve.engine import Engine
 from feol.structure.solve.ply_points import Run
 
@@ -30,9 +31,10 @@ def face_fields(engine: Engine, temperature: Floats | None) -> _Fields:
     faces, shear = np.zeros((2, count, 3)), np.zeros(count)
     heat = np.zeros(count) if temperature is None else temperature
     for source, region in zip(plies.sources, engine.regions, strict=False):
-        if (stack := source.section.stack) is None:
-            continue
         own = region.points
+        if (stack := source.section.stack) is None:
+            faces[:, own], shear[own] = _nominal_stresses(source.section, stress[own])
+            continue
         loads = source.section.at_mid_surface(np.c_[strain[own], heat[own]], plies.scales[own])
         layers, heights = stack.places(np.array([0, 3 * len(stack.layers) - 1]))
         maps = stack.rotations[layers].mT @ stack.stresses(layers, heights)
@@ -48,6 +50,14 @@ def face_fields(engine: Engine, temperature: Floats | None) -> _Fields:
         sizes = np.hypot(stress[run.points, 4], stress[run.points, 5])
         shear[own] = np.maximum(shear[own], sizes.max(axis=1))
     return {"stress_bottom": faces[0], "stress_top": faces[1], "interlaminar_shear": shear}
+
+
+def _nominal_stresses(section: Section, resultants: Floats) -> tuple[Floats, Floats]:
+    """For a plate cell: those of a uniform sheet of its thickness, under its resultants."""
+    force, height = resultants[:, :3], section.thickness
+    bending = 6 * (resultants[:, 3:6] - section.offset * force) / height**2
+    faces = force / height + np.array([-bending, bending])
+    return faces, 1.5 * np.hypot(resultants[:, 6], resultants[:, 7]) / height
 
 
 def on_the_faces(fields: _Fields) -> Floats:
@@ -120,6 +130,9 @@ def with_sections(entries: list[dict[str, Any]], layout: Layout) -> list[dict[st
         return entries
     own, asked = entries[: len(layout.shells.sources)], iter(entries[len(layout.shells.sources) :])
     for entry, source in zip(own, layout.shells.sources, strict=True):
+        if isinstance(source, PlateSource):
+            sizes = {"thickness": source.section.thickness, "offset": source.section.offset}
+            entry |= described_cell(source.plate) | {"plate": sizes}
         if source.section.stack is not None:
             entry["section"] = section = source.section.described()
             for described, ply in zip(section["ply_materials"], source.plies, strict=True):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from feol.export.cards.shell import plate_section
 from feol.laminates.section import Section
 from feol.laminates.stack import Layer, PlyMaterial
 from feol.laws.base import Behaviour, Law
@@ -23,14 +24,19 @@ from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import warn
 from feol.runtime.values import within
-from feol.rve.cell import fibres_of
-from feol.strength.phases import has_strength
+from feol.rve.cell import Rve, fibres_of, homogenizer_of, plate_of, summed_solver
+from feol.strength.phases import CellStrength, has_strength
 from feol.structure.case import Case, Material
 from feol.structure.ply import Ply
 from feol.structure.setup.sources import Source
 
 _CELL_KEYS = ("rve", "method", "model")
 _SECTION_KEYS = ("thickness", "layup", "ply_thickness", "plies", "angle", "orientation")
+_NOT_FOR_PLATES = {
+    "strength": "Give strengths to its phases",
+    "axes": "Turn it with direction or angle",
+    **dict.fromkeys(("method", "model"), "It is linear, and so exact without a model. Remove it"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +99,42 @@ class SectionSource(Source):
         return self.section.stiffness
 
 
+@dataclass(eq=False, kw_only=True)
+class PlateSource(SectionSource):
+    """A shell's material whose whole section is one linear plate cell."""
+
+    plate: Rve
+
+    @property
+    def behaviours(self) -> list[Behaviour]:
+        return [law.behaviour for law in homogenizer_of(self.plate).laws]
+
+    @property
+    def has_strength(self) -> bool:
+        return has_strength(self.plate)
+
+    @functools.cached_property
+    def cell(self) -> CellStrength:
+        return CellStrength(self.plate, homogenizer_of(self.plate))
+
+
+class _SummedCell(Source):
+    """A ply's linear cell. It needs neither a model nor solves, and as an image no mesh."""
+
+    @property
+    def behaviours(self) -> list[Behaviour]:
+        assert self.rve is not None
+        return [law.behaviour for law in summed_solver(self.rve).laws]
+
+    @property
+    def linear(self) -> bool:
+        return True
+
+    def tangent_at_rest(self) -> Floats:
+        assert self.rve is not None
+        return summed_solver(self.rve).stiffness
+
+
 class ShellSections:
     """`sources` run through the case's materials, and arrays through the elements.
 
@@ -105,7 +147,7 @@ class ShellSections:
         self.sources: list[SectionSource] = []
         for number, material in enumerate(case.materials):
             with within(f"material {number + 1}"):
-                thickness = None if material.has_plies else self._thickness(case, number)
+                thickness = None if material.has_section else self._thickness(case, number)
                 self.sources.append(section_of(material, thickness))
         self.sections = [source.section for source in self.sources]
         self.thickness = self.scales * np.array([one.thickness for one in self.sections])[owners]
@@ -162,6 +204,8 @@ def section_of(material: Material, thickness: float | None) -> SectionSource:
             f"{name} varies by element, which the plies of a shell cannot. Give a number, and "
             "each value a material of its own."
         )
+    if material.rve is not None and plate_of(material.rve) and not material.has_plies:
+        return _plate_source(material, material.rve)
     if not material.has_plies and thickness is None:
         raise InputError(
             "its elements are shells, and have no thickness. Give thickness, or layup and "
@@ -180,9 +224,27 @@ def section_of(material: Material, thickness: float | None) -> SectionSource:
     return SectionSource(material, False, "layup", None, section=section, plies=tuple(sources))
 
 
+def _plate_source(material: Material, rve: Rve) -> PlateSource:
+    plate = plate_of(rve)
+    assert plate is not None
+    if material.thickness and abs(material.thickness - plate.thickness) > 1e-3 * plate.thickness:
+        raise InputError(
+            f"its plate cell is {plate.thickness:.6g} thick, and not {material.thickness:g}. "
+            "Remove thickness, and check that the cell has the structure's unit of length."
+        )
+    for key, advice in _NOT_FOR_PLATES.items():
+        if getattr(material, key) not in (None, "fe2"):
+            raise InputError(f"{key} is not for a plate cell. {advice}.")
+    plate.require_linear("a shell's material")
+    section = plate_section(rve, material.offset or 0.0)
+    return PlateSource(material, False, "plate", None, section=section, plate=rve)
+
+
 def heated_section(source: SectionSource) -> SectionSource:
     """The same under a temperature, for which its cells may need another method."""
     plies = []
+    if isinstance(source, PlateSource):
+        homogenizer_of(source.plate).layout.require_expansion()
     for ply in source.plies:
         with _in_ply(source.material, ply.first):
             plies.append(dataclasses.replace(ply, source=_checked(ply.source.material, True)))
@@ -232,9 +294,10 @@ def _ply_source(material: Material, ply: Ply, number: int) -> PlySource:
 
 
 def _checked(material: Material, heated: bool) -> Source:
-    """A linear cell is summed from its own stiffness, and needs neither a model nor solves."""
-    if material.rve is not None and Source.checked(material.replace(method="fe2"), False).linear:
-        material = material.replace(method="fe2")
+    if (rve := material.rve) is not None and homogenizer_of(rve).is_linear:
+        if heated:
+            homogenizer_of(rve).layout.require_expansion()
+        return _SummedCell(material.replace(method="fe2"), heated, "fe2", rve)
     return Source.checked(material, heated)
 
 

@@ -1,5 +1,6 @@
 """Rating a shell's linear plies, and finding the ply of any of its ratings."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,14 @@ import numpy as np
 from feol.laminates.stack import LEVELS
 from feol.results.ply_strength import PlyRating, rate_plies
 from feol.runtime.arrays import Floats, Ints
+from feol.strength.linear_cells import voxel_or_plate_screen
 from feol.strength.rated import Rating
-from feol.structure.setup.sections import SectionSource
+from feol.strength.screening import Screen
+from feol.structure.setup.sections import PlateSource, SectionSource
 from feol.structure.solve.engine import Engine
 from feol.structure.strength.thermal import PointLoads, common_factor
+
+_NO_PLY = -3  # the place of the ply that results number 0
 
 
 class LayupRater:
@@ -48,6 +53,19 @@ class LayupRater:
         return rating
 
 
+class PlateRater(LayupRater):
+    """The same for the phases of a plate cell, which has no plies."""
+
+    @functools.cached_property
+    def _screen(self) -> Screen:
+        source = self.region.source
+        assert isinstance(source, PlateSource)
+        return voxel_or_plate_screen(source.plate, source.cell)
+
+    def _rate(self, *loads: Floats) -> PlyRating:
+        return PlyRating(self._screen.rate(*loads), np.full(len(loads[0]), _NO_PLY))
+
+
 def plies_of(engine: Engine, places: Floats) -> tuple[Ints, Floats]:
     """For each of the engine's points, the ply of its rating and the share of that ply's thickness
     that is under it. `places` are those of the linear plies, at the body's points."""
@@ -65,7 +83,8 @@ def plies_of(engine: Engine, places: Floats) -> tuple[Ints, Floats]:
 
 def ply_entry(source: SectionSource, ply: int, share: float) -> dict[str, Any]:
     """For the summary's `strength`."""
-    assert source.section.stack is not None
+    if source.section.stack is None:
+        return {}
     level = LEVELS[round(2 * share)] if abs(2 * share - round(2 * share)) < 1e-6 else "inside"
     angle = source.section.stack.layers[ply].angle
     return {"ply": ply + 1, "ply_angle": angle, "ply_level": level, "height_in_ply": share}

@@ -9,7 +9,7 @@ from feol.criteria.criterion import Mode
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.ranks import warn
 from feol.strength.phases import FAILED
-from feol.structure.setup.sections import SectionSource
+from feol.structure.setup.sections import PlateSource, SectionSource
 from feol.structure.solve.strain_paths import StrainPaths
 from feol.structure.strength.layups import plies_of, ply_entry
 from feol.structure.strength.ratings import AT_NODES, MODE, PHASE, SPOT, STEP, VALUE, Ratings
@@ -102,6 +102,8 @@ class Margin:
         if row[PHASE] >= 0:
             if isinstance(source, SectionSource) and source.section.stack is not None:
                 cell = source.plies[source.section.stack.owners[place["ply"] - 1]].strengths.cell
+            elif isinstance(source, PlateSource):
+                cell = source.cell
             else:
                 cell = self._rater.cells[number].of(member).cell
             assert cell is not None

@@ -12,10 +12,10 @@ from feol.runtime.ranks import together
 from feol.runtime.values import within
 from feol.strength.phases import has_strength
 from feol.structure.setup.nodal_loads import NodalLoads
-from feol.structure.setup.sections import SectionSource
+from feol.structure.setup.sections import PlateSource, SectionSource
 from feol.structure.solve.engine import Engine
 from feol.structure.solve.strain_paths import StrainPaths
-from feol.structure.strength.layups import LayupRater
+from feol.structure.strength.layups import LayupRater, PlateRater
 from feol.structure.strength.material_stress import MaterialStress
 from feol.structure.strength.raters import CellRater, OwnRater, PointRater, at_nodes
 from feol.structure.strength.thermal import PointLoads, ThermalPart
@@ -42,7 +42,8 @@ class Rater:
         self.in_axes: list[MaterialStress] = []  # for all materials, or for none
         for number, region in enumerate(engine.regions if self.wanted or any(layout.axes) else ()):
             if isinstance(region.source, SectionSource):
-                self.own += [LayupRater(engine, number)] * region.source.has_strength
+                kind = PlateRater if isinstance(region.source, PlateSource) else LayupRater
+                self.own += [kind(engine, number)] * region.source.has_strength
                 continue
             self.in_axes.append(in_axes := MaterialStress(engine, number))
             if region.source.material.strength is not None:
