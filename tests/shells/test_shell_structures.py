@@ -145,6 +145,19 @@ def test_a_coupling_passes_a_moment_about_its_edge(kind):
     assert result.moments["s0"] == pytest.approx([0, 0.03, 0], abs=1e-9)
 
 
+def test_a_coupling_at_a_node_of_a_shell_takes_its_rotation():
+    """A rigid link from the tip of one strip to the root of another."""
+    parts = (("quad8", *patch("quad8", 2, 2, lambda s, t, k=k: (s + k, t, 0))) for k in (0, 2))
+    links = [
+        feol.Coupling(name="tip", on={"x": 1.0}, kind="rigid"),
+        feol.Coupling(name="link", on={"x": 2.0}, kind="rigid", at={"x": 1.0, "y": 0.5}),
+    ]
+    load = feol.Traction(on={"x": 3.0}, z=0.02)
+    result = solve(assembled(*parts), STEEL, held({"x": 0.0}), load, couplings=links)
+    assert result.moments["x=0"] == pytest.approx([0, 0.003, 0], abs=1e-9)
+    assert motion(result, "link", "ry") == pytest.approx(-0.0025 / BENDING)
+
+
 def halves(kinds, counts, merged=False, gap=0.0):
     parts = (
         (kind, *patch(kind, 2, n, lambda s, t, k=k: (s + k, t, gap * k), 0.2))

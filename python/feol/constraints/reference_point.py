@@ -42,6 +42,7 @@ class ReferencePoint:
     anchor: int | None
     unknowns: Ints  # the places of q in a flat nodal field
     turns: Floats  # 0 for a displacement
+    anchor_rotation: tuple[int, float] | None  # in a shell, the node that holds it, and its `turns`
 
     @functools.cached_property
     def _motions(self) -> Floats:
@@ -60,7 +61,8 @@ class ReferencePoint:
     def loose_motions(self, held: Floats) -> Floats:
         """Orthonormal rows: the motions of the point that move no node, and none of the directions
         `held`, which are rows like q."""
-        anchored = np.eye(len(self.unknowns))[: len(self.position) * (self.anchor is not None)]
+        count = (self.anchor is not None) + (self.anchor_rotation is not None)
+        anchored = np.eye(len(self.unknowns))[: count * len(self.position)]
         return _span(np.vstack([self._felt, anchored, held]))[1]
 
     def equations(self, held: Floats) -> Iterator[Rows]:
@@ -84,6 +86,11 @@ class ReferencePoint:
             node = n * self.anchor + np.arange(n)
             pairs = np.column_stack([node, q[:n]])
             yield self._rows(pairs, np.tile([1.0, -1.0], (n, 1)), node, _FIT_SLACK)
+        if self.anchor_rotation is not None:
+            row, scale = self.anchor_rotation
+            node = n * row + np.arange(n)
+            pairs = np.column_stack([node, q[n:]])
+            yield self._rows(pairs, np.tile([1.0, -scale], (n, 1)), node, _FIT_SLACK)
         loose = self.loose_motions(held)
         yield self._rows(q, loose, np.full(len(loose), -1), NO_LEVER)
 

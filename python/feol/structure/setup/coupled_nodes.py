@@ -61,6 +61,7 @@ def reference_point(
         anchor,
         unknowns,
         turns * turning / length,
+        None if anchor is None or not mesh.is_shell else (len(table) + anchor, turning / length),
     )
 
 
