@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from laminate_support import STRENGTHS, as4, ply_law, reduced_stiffness, sandwich
+from laminate_support import STRENGTHS, as4, cantilever, ply_law, reduced_stiffness, sandwich
 
 import feol
 from composites import small_ply
@@ -141,3 +141,17 @@ def test_many_points_are_first_rated_in_a_few_plies(monkeypatch):
     quick = ply_strength.rate_plies(*given, loads).rating.value
     assert quick.max() == full.max()
     assert np.mean(quick / full) > 0.999
+
+
+def test_parameters_reach_single_plies_and_their_cells():
+    cell = small_ply()
+    plies = [feol.Ply(rve=cell, angle=30), feol.Ply(law=as4()), feol.Ply(rve=cell)]
+    case = cantilever(feol.Material(region="body", plies=plies, ply_thickness=0.1))
+    values = {"body.ply1.angle": 60.0, "body.ply2.young_x": 1e5, "matrix.young": 1234.0}
+    changed = feol.with_parameters(case, values)
+    assert values.items() <= feol.parameters_of(changed).items()
+    first, second, third = changed.materials[0].plies
+    assert (first.angle, second.law.young_x, first.rve.phases[0].law.young) == (60, 1e5, 1234)
+    assert first.rve is third.rve
+    with pytest.raises(feol.InputError, match="parameters"):
+        case.materials[0].replace(parameters={"matrix.young": 1.0})

@@ -123,7 +123,7 @@ def _check_fractions(
         cells: list[tuple[Rve | None, str]] = [(subject, name)] if isinstance(subject, Rve) else []
         if isinstance(subject, Case):
             targets = (target for target in case_targets(subject)[name] if target.in_cell)
-            cells = [(subject.materials[target.material].rve, target.key) for target in targets]
+            cells = [(target.owner(subject).rve, target.key) for target in targets]
         for rve, key in cells:
             if rve is not None and (motion := motion_of(rve, key)) is not None:
                 with within(name):
