@@ -1,13 +1,13 @@
 """One model for a family of RVE 1, against one model for one cell.
 
-    python benchmarks/family.py            the constants' family, and the one with a fraction too
-    python benchmarks/family.py MEMBERS    so many random members of Cook's membrane, on all ranks
+    python benchmarks/family.py                   the constants' family, and with a fraction too
+    python benchmarks/family.py --refinement 0.3  the same, on a coarser mesh of the cell
+    python benchmarks/family.py --members 1000    random members of Cook's membrane, on all ranks
 
-Times are processor seconds. The first form trains whatever the cache lacks, and says how long that
-took when it was trained.
+Times are processor seconds. For those of the training, give FEOL_CACHE an empty folder.
 """
 
-import sys
+import argparse
 import time
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import stats
 
 import feol
 from common import CASES, WORLD, hardware, show, table
-from feol.models.stand_in import stand_in
+from feol import meshing
 
 CONSTANTS = {
     "matrix.alpha1": (25, 100),
@@ -27,10 +27,13 @@ FAMILIES["And the fraction"] = CONSTANTS | {"fibre.fraction": (0.35, 0.65)}
 UNSEEN, STRAINS, SOLVES = 20, 3, 3
 
 
-def cook(ranges: dict) -> feol.Case:
+def cook(ranges: dict, refinement: float = 1.0) -> feol.Case:
     one = feol.read_rve(CASES / "rve1.toml")
     return feol.read_case(
-        CASES / "cook.toml", rve=feol.Rve(one.mesh, one.phases, parameters=ranges)
+        CASES / "cook.toml",
+        rve=feol.Rve(
+            one.mesh if refinement == 1 else meshing.rve1(refinement), one.phases, parameters=ranges
+        ),
     )
 
 
@@ -38,12 +41,11 @@ def drawn(ranges: dict, rng: np.random.Generator) -> dict[str, float]:
     return {name: rng.uniform(*ends) for name, ends in ranges.items()}
 
 
-def row(label: str, ranges: dict) -> list[str]:
-    case, rng = cook(ranges), np.random.default_rng(2024)
+def row(label: str, ranges: dict, refinement: float) -> list[str]:
+    case, rng = cook(ranges, refinement), np.random.default_rng(2024)
     family, start = case.materials[0].rve, time.process_time()
-    model = feol.train(family)
+    feol.train(family)
     took = f"{time.process_time() - start:.0f}"
-    show(f"{label}: {stand_in(model).provenance.training['seconds']}")
     errors = []
     for _ in range(UNSEEN):
         member = feol.with_parameters(family, drawn(ranges, rng))
@@ -77,9 +79,13 @@ def members(count: int) -> str:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        show(f"{members(int(sys.argv[1]))}\n\n{hardware()}")
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--refinement", type=float, default=1.0)
+    parser.add_argument("--members", type=int)
+    given = parser.parse_args()
+    if given.members:
+        show(f"{members(given.members)}\n\n{hardware()}")
     else:
         header = ["Varied", "Training, s", "Mean stress: mean", "worst", "Cook's bound", "Repairs"]
-        rows = [row(*family) for family in FAMILIES.items()]
+        rows = [row(*family, given.refinement) for family in FAMILIES.items()]
         show(f"{table([*header, 'Run, s'], rows)}\n\n{hardware()}")

@@ -168,3 +168,12 @@ def test_sweeps_and_calibrations_use_the_model():
     )
     assert fit.parameters["matrix.alpha1"] == pytest.approx(71, rel=1e-4)
     assert any("model of the cell's family" in note for note in fit.notes)
+
+
+@pytest.mark.verify
+def test_a_family_in_plane_stress():
+    family = nonlinear_family({"matrix.bulk": [3000, 6000]}, plane="stress")
+    member = feol.with_parameters(family, {"matrix.bulk": 5500})
+    model = feol.train(member)
+    assert relative(model.homogenize(STRAINS)[0], member.homogenize(STRAINS)[0]) < 2e-3
+    assert (model.error_bound(STRAINS) < 0.05).all()

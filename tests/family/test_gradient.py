@@ -116,7 +116,7 @@ def test_what_has_no_gradient(tmp_path):
         ),
     ]:
         with pytest.raises(feol.InputError, match=words):
-            feol.run(beam(material, certify="none"), out=tmp_path).gradient(column)
+            feol.run(beam(material, certify="none"), out=tmp_path).gradient(column)["fibre.bulk"]
     with pytest.raises(feol.InputError, match="Run the case"):
         feol.read_result(tmp_path).gradient("reaction_right_y")
 

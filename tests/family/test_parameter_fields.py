@@ -24,6 +24,7 @@ PLASTIC = feol.Plastic(**EPOXY, yield_stress=10.0, hardening=300.0)
 GLASS = feol.LinearElastic(young=74000.0, poisson=0.2, expansion=5e-6, density=2.5e-9)
 STRENGTH = feol.Strength(criterion="von-mises", tension=60.0)
 FRACTIONS = [0.42, 0.5, 0.58]
+HELD = feol.Displacement(on="left", x=0, y=0, z=0, rx=0, ry=0, rz=0)
 
 
 def pair(name, values, keys, exact=None, **settings):
@@ -167,3 +168,16 @@ def test_a_run_goes_on_only_with_the_same_field():
         return case_digest(Engine(case, layout, MPI.COMM_SELF), layout.loading)
 
     assert digest([5, 6, 7]) == digest([5, 6, 7]) != digest([5, 7, 6])
+
+
+def test_a_shell_takes_numbers_and_refuses_fields():
+    def plate(young):
+        material = feol.Material(
+            law=LINEAR, layup="[0]", ply_thickness=0.1, parameters={"young": young}
+        )
+        return feol.run(beam(material).replace(loads=[HELD, feol.Force(on="right", z=1e-4)]))
+
+    soft, stiff = (plate(young).history["displacement_right_z"][-1] for young in (1e3, 4e3))
+    assert soft == pytest.approx(4 * stiff)
+    with pytest.raises(feol.InputError, match="young varies by element, which the plies"):
+        plate([1e3] * 6)

@@ -98,8 +98,15 @@ def one_point(name, plane, stretch=STRETCH):
     return feol.follow_path(LAWS[name](), strains, time=TIMES, temperature=HEAT)
 
 
-def check(name, setting):
-    result, point = feol.run(block(name, *setting)).gather(), one_point(name, setting[0])
+def by_element(case):
+    """Each element is a member of its own, though they hardly differ."""
+    (material,) = case.materials
+    field = ALPHA * (1 + 1e-12 * np.arange(case.mesh.element_count))
+    return case.replace(materials=[material.replace(parameters={"all.expansion.x": field})])
+
+
+def check(name, setting, change=lambda case: case):
+    result, point = feol.run(change(block(name, *setting))).gather(), one_point(name, setting[0])
     assert relative(result.history["reaction_right_x"][1:], point.stress[:, 1]) < 1e-6
     assert abs(result.points["strain"][:, 1] - point.strain[-1, 0]).max() < 1e-7
     if result.summary["strength"]["scaled"] == "stresses":
@@ -118,6 +125,13 @@ def check(name, setting):
 @pytest.mark.parametrize("name", LAWS)
 def test_a_block_follows_one_point(name, setting):
     check(name, setting)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("setting", [SETTINGS[1], SETTINGS[5]], ids=str)
+@pytest.mark.parametrize("name", LAWS)
+def test_the_same_with_parameters_by_element(name, setting):
+    check(name, setting, by_element)
 
 
 def test_the_manual_shows_the_table():
@@ -160,5 +174,6 @@ def test_what_cannot_combine_is_refused_by_name(change, words):
 if __name__ == "__main__":
     for pair in zip(itertools.cycle(["written", "plastic", "viscous", "fibre"]), SETTINGS):
         check(*pair)
+    check("plastic", SETTINGS[5], by_element)
     for setting in SETTINGS[1::3]:
         check("paraboloid", setting)

@@ -1,5 +1,9 @@
 """A nonlinear energy in plane stress: the least that any strain across the plane gives it."""
 
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -25,14 +29,33 @@ class Condensed(Remainder):
         """`solid` and `stiffness`, which is the tangent at rest, have all six components."""
         assert solid.remainder is not None
         self.strain_map = self.stress_map = np.eye(3, 4)
-        self._solid, self._part = solid, solid.remainder
+        self._stiffness, self._compliance = solid.stiffness, solid.compliance
+        self._part = solid.remainder
         self._across = across = np.eye(6)[:, [2] if isotropic else [2, 4, 5]]
         freed = np.linalg.solve(across.T @ stiffness @ across, across.T @ stiffness @ _WITHIN)
         self._linear_guess = _WITHIN - across @ freed
 
+    def parted(self) -> tuple[Callable[..., Remainder], tuple[float, ...]]:
+        make, constants = self._part.parted()
+        matrices = np.hstack([self._stiffness, self._compliance, self._linear_guess])
+        form = _Form(make, tuple(np.flatnonzero(matrices).tolist()), self._across.shape[1], self)
+        return form, (*matrices[matrices != 0].tolist(), *constants)
+
+    def with_constants(self, matrices: Floats, part: Remainder) -> "Condensed":
+        other = copy.copy(self)
+        own = dict(
+            zip(
+                ("_stiffness", "_compliance", "_linear_guess"),
+                np.hsplit(matrices, [6, 12]),
+                strict=True,
+            )
+        )
+        vars(other).update(own, _part=part)
+        return other
+
     def energy(self, y: Traced) -> Traced:
         strain = self._strain(y)
-        quadratic = jnp.sum(strain * _times(self._solid.stiffness, strain), axis=0) / 2
+        quadratic = jnp.sum(strain * _times(self._stiffness, strain), axis=0) / 2
         return quadratic + self._part.energy(_times(self._part.strain_map, strain))
 
     def force(self, y: Traced) -> Traced:
@@ -40,14 +63,14 @@ class Condensed(Remainder):
 
     def conjugate(self, f: Traced, y: Traced) -> Traced:
         stress, guess = _times(_WITHIN, f), _times(self._linear_guess, y)
-        quadratic = jnp.sum(stress * _times(self._solid.compliance, stress), axis=0) / 2
+        quadratic = jnp.sum(stress * _times(self._compliance, stress), axis=0) / 2
         return quadratic + self._part.conjugate(
             _times(self._part.stress_map, stress), _times(self._part.strain_map, guess)
         )
 
     def _stress(self, strain: Traced) -> Traced:
         force = self._part.force(_times(self._part.strain_map, strain) + _OFF_ZERO)
-        return _times(self._solid.stiffness, strain) + _times(self._part.strain_map.T, force)
+        return _times(self._stiffness, strain) + _times(self._part.strain_map.T, force)
 
     def _strain(self, y: Traced) -> Traced:
         """All six, by Newton's method with a step that each point shortens on failure."""
@@ -75,12 +98,32 @@ class Condensed(Remainder):
         return last[0][0]
 
 
+@dataclass(frozen=True)
+class _Form:
+    """What compiled code has in common for all constants: above all, which entries are zero."""
+
+    make_part: Callable[..., Remainder]
+    entries: tuple[int, ...]
+    across: int
+    example: Condensed = field(compare=False)
+
+    def __call__(self, *constants: Traced) -> Condensed:
+        matrices = np.zeros((6, 15), object)
+        for place, value in zip(self.entries, constants, strict=False):
+            matrices[divmod(place, 15)] = value
+        return self.example.with_constants(
+            matrices, self.make_part(*constants[len(self.entries) :])
+        )
+
+
 def _times(matrix: Floats, vectors: Traced) -> Traced:
     """Along the first axis, written out so that XLA fuses it and the zeros cost nothing."""
     zero = jnp.zeros_like(vectors[0])
-    return jnp.stack(
-        [sum((float(a) * vectors[k] for k, a in enumerate(row) if a), zero) for row in matrix]
+    terms = (
+        (a * vectors[k] for k, a in enumerate(row) if isinstance(a, jax.Array) or a)
+        for row in matrix.tolist()
     )
+    return jnp.stack([sum(row, zero) for row in terms])
 
 
 def _eliminate(columns: list[Traced], right: Traced) -> Traced:

@@ -7,6 +7,7 @@ That is done by central differences of the material alone, for all elements at o
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 import numpy as np
 from mpi4py import MPI
@@ -63,6 +64,17 @@ class Solution:
         engine.settle(self.loading, 1.0, self.u)
 
 
+class _Derivatives(dict[str, float | Floats]):
+    """Asked for a parameter that it is `lacking`, it says why."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lacking: dict[str, str] = {}
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise InputError(self.lacking[name])
+
+
 def why_no_gradient(layout: Layout, loading: NodalLoads) -> str | None:
     sources = layout.sources
     if layout.shells is not None:
@@ -99,11 +111,17 @@ def gradient(engine: Engine, loading: NodalLoads, column: str) -> dict[str, floa
         body.adjoint_strain(tangents.mT, -by_displacements, prescribed) * body.weights[:, None]
     )
 
-    sums, fields = dict[str, Floats](), set[str]()
+    sums, fields, found = dict[str, Floats](), set[str](), _Derivatives()
+    for number, region in enumerate(engine.regions, 1):
+        for name, key in _parameters(region.source).items():
+            if cause := _why_no_derivative(region, key):
+                found.lacking[name] = f"material {number}, {name}: {cause}"
     with together(comm), quietly():
         for number, region in enumerate(engine.regions, 1):
             points, source = region.points, region.source
             for name, key in _parameters(source).items():
+                if name in found.lacking:
+                    continue
                 with within(f"material {number}, {name}"):
                     steps, changed = _shifted(region, name, key)
                     up, down = (_response(region, one, strain, temperature)[0] for one in changed)
@@ -111,8 +129,12 @@ def gradient(engine: Engine, loading: NodalLoads, column: str) -> dict[str, floa
                 own = np.bincount(body.elements[points], shares, engine.case.mesh.element_count)
                 sums[name] = sums.get(name, 0.0) + own.astype(float)
                 fields |= {name} if source.variation and key in source.variation.names else set()
-    totals = {name: comm.allreduce(own) for name, own in sums.items()}
-    return {name: own if name in fields else float(own.sum()) for name, own in totals.items()}
+    for cause in () if sums else found.lacking.values():
+        raise InputError(cause)
+    for name, part in sums.items():
+        total = comm.allreduce(part)
+        found[name] = total if name in fields else float(total.sum())
+    return found
 
 
 def _parameters(source: Source) -> dict[str, str]:
@@ -141,7 +163,7 @@ def _response(
 def _shifted(region: MaterialRegion, name: str, key: str) -> tuple[Floats, Iterator[Source]]:
     """The step at each point, and the sources for a step up and for one down."""
     source, material = region.source, region.source.given
-    _check_model(region, key)
+    _check_ranges(region)
     if (variation := source.variation) is not None and key in variation.names:
         along = np.array(variation.names) == key
         steps = _steps(variation.values[:, along])
@@ -163,29 +185,35 @@ def _steps(values: Floats) -> Floats:
     return _STEP * np.maximum(abs(values), 0.01 * abs(values).max() or 1)
 
 
-def _check_model(region: MaterialRegion, key: str) -> None:
+def _why_no_derivative(region: MaterialRegion, key: str) -> str | None:
     source, member = region.source, membership_of(region.model)
     if source.averages_a_model:
-        raise InputError(
-            'under an orientation tensor, its model has no derivative. Use method = "fe2".'
-        )
+        return 'under an orientation tensor, its model has no derivative. Use method = "fe2".'
     if not region.approximate or _is_projected(region):
-        return
+        return None
     if member is None and region.model is not source.model:
-        raise InputError(
+        return (
             "its model was repaired for these values alone, and has no derivative by them. Widen "
             "max_strain or the ranges under [parameters] in the cell's deck, or use method = "
             '"fe2".'
         )
     if member is None or key not in member.family.ranges.names:
-        raise InputError(
+        return (
             "the cell's model has no derivative by it. Give it a range under [parameters] in the "
             'cell\'s deck, or use method = "fe2".'
         )
-    variation, rows = source.variation, member.values[None]
-    if variation is not None:
-        rows = member.rows(variation.names, variation.values)[region.members[~region.exact]]
-    for clause in () if source.linear or not len(rows) else member.family.ranges.beyond(rows):
+    return None
+
+
+def _check_ranges(region: MaterialRegion) -> None:
+    """A reduced cell solves the members that are outside, and a network only extrapolates."""
+    member, variation = membership_of(region.model), region.source.variation
+    if member is None or not region.approximate or isinstance(region.model, ReducedCell):
+        return
+    rows = (
+        member.values[None] if variation is None else member.rows(variation.names, variation.values)
+    )
+    for clause in member.family.ranges.beyond(rows[np.unique(region.members[~region.exact])]):
         raise InputError(f"{clause}, where the model has no derivative. Widen the range.")
 
 

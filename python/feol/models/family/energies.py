@@ -25,11 +25,16 @@ class MemberEnergies(ModalEnergies):
         """So many `states` are evaluated at once."""
         super().__init__(cell, bases)
         self._states, self._at_rest = states, self._product.stiffness
+        self._own = cell.pieces
         self._pieces = [(cell.laws.index(piece.law), piece.orientation) for piece in cell.pieces]
 
     def use(self, laws: Sequence[PlacedLaw]) -> None:
         """One for each phase, of the same kind as the cell's own."""
-        self._splits = [laws[phase].split(axes) for phase, axes in self._pieces]
+        # A law that stays keeps its split, for which the code is compiled.
+        self._splits = [
+            piece.split if laws[phase].law is piece.law.law else laws[phase].split(axes)
+            for piece, (phase, axes) in zip(self._own, self._pieces, strict=True)
+        ]
         self._at_rest = [laws[phase].stiffnesses[axes] for phase, axes in self._pieces]
         remainders = [split.remainder for split in self._splits if split.remainder is not None]
         self.phases = [

@@ -32,6 +32,7 @@ from feol.rve.snapshots import shrink_some
 
 # Like those of one cell's recipe, these numbers decide how good a model gets for its time.
 _GROUP = 8  # members
+_GEOMETRIES = 11  # for each fraction, at most; groups that follow each other share them
 _SNAPSHOTS, _SAMPLES = 4, 32  # of each member
 _MORE_SAMPLES, _MORE_ITERATIONS, _WIDER = 4, 1.5, 1.5  # than one cell has
 _LINEAR_WEIGHT = 0.5  # of a member's solutions at rest, against one of its snapshots
@@ -87,8 +88,10 @@ class _Training:
         """Coordinates (groups, members, parameters). The geometries reach both ends."""
         count = max(2, -(-members // _GROUP))
         groups = self._ranges.draw(count * _GROUP, self._rng).reshape(count, _GROUP, -1)
+        geometries = min(count, _GEOMETRIES * len(self._moving))
         for axis in np.flatnonzero(self._moves):
-            groups[..., axis] = self._rng.permutation(np.linspace(-1, 1, count))[:, None]
+            levels = self._rng.permutation(np.linspace(-1, 1, geometries))
+            groups[..., axis] = levels[np.arange(count) * geometries // count, None]
         return groups
 
     def _drawn(self, groups: Floats, each: int, small: tuple[float, float]) -> Floats:
