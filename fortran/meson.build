@@ -95,6 +95,7 @@ solver_sources = [
   'fe/quadrature.f90',
   'fe/shell/assumed.f90',
   'fe/shell/mapping.f90',
+  'fe/shell/modal.f90',
   'fe/shell/strains.f90',
   'fe/terms.f90',
   'fe/unknowns.f90',

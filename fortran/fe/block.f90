@@ -11,6 +11,8 @@ module feol_fe_block
       real(dp) :: rotation_length = 1
       real(dp), allocatable :: directors(:, :, :)  !< (3, nodes of the kind, ne), of length 1
       real(dp), allocatable :: axes(:, :, :, :)  !< (3, 3, nq, ne): columns, with the normal last
+      !> (the kind's nodes, the same, ne): the integrals of the products of shape functions.
+      real(dp), allocatable :: products(:, :, :)
       real(dp), allocatable :: strains(:, :, :)  !< (3 nn, 8 nq, ne): the transpose of B
       !> (3 nn, any, ne): the energy that no point sees is half the sum of these forms, squared.
       real(dp), allocatable :: stabilizers(:, :, :)

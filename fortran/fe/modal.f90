@@ -1,8 +1,9 @@
 !> The element matrices that modes need beside the stiffness: the mass, and the geometric stiffness
-!> by which a stress resists or drives a rotation. Both are integrated at the stiffness's points.
+!> by which a stress resists or drives a rotation.
 module feol_fe_modal
    use feol_fe_block, only: mapped_block
    use feol_fe_discretization, only: discretization
+   use feol_fe_shell_modal, only: add_shell_geometric, add_shell_mass
    use feol_kinds, only: dp
    implicit none(type, external)
    private
@@ -14,11 +15,13 @@ module feol_fe_modal
 
 contains
 
-   !> The integrals of density N_a N_b, along each axis. Incompatible modes have no mass.
+   !> The integrals of density N_a N_b, along each axis. A solid's are taken at the points of its
+   !> stiffness, and its incompatible modes have no mass.
    !> `slots` and `values` are those of `discretization%assemble`.
    pure subroutine assemble_mass(grid, inertia, slots, values)
       type(discretization), intent(in) :: grid
-      real(dp), contiguous, intent(in) :: inertia(:, :)  !< (1, points): the density
+      !> By point, the density. A shell has its integrals times 1, z and z^2.
+      real(dp), contiguous, intent(in) :: inertia(:, :)
       integer, contiguous, intent(in) :: slots(:)
       real(dp), contiguous, intent(out) :: values(0:)
       integer :: b, e, before
@@ -27,9 +30,14 @@ contains
       before = 0
       do b = 1, size(grid%blocks)
          do e = 1, grid%blocks(b)%ne
-            call add_along_each_axis(grid%width, grid%blocks(b)%nn, &
-                                     element_mass(grid%blocks(b), e, inertia), &
-                                     slots(before + 1:), values)
+            if (allocated(grid%blocks(b)%shell)) then
+               call add_shell_mass(grid%blocks(b), e, inertia(:, grid%blocks(b)%before(e) + 1), &
+                                   slots(before + 1:), values)
+            else
+               call add_along_each_axis(grid%width, grid%blocks(b)%nn, &
+                                        element_mass(grid%blocks(b), e, inertia), &
+                                        slots(before + 1:), values)
+            end if
             before = before + (grid%width*grid%blocks(b)%nn)**2
          end do
       end do
@@ -47,9 +55,13 @@ contains
       before = 0
       do b = 1, size(grid%blocks)
          do e = 1, grid%blocks(b)%ne
-            call add_along_each_axis(grid%width, grid%blocks(b)%nn, &
-                                     element_geometric(grid%blocks(b), e, stress), &
-                                     slots(before + 1:), values)
+            if (allocated(grid%blocks(b)%shell)) then
+               call add_shell_geometric(grid%blocks(b), e, stress, slots(before + 1:), values)
+            else
+               call add_along_each_axis(grid%width, grid%blocks(b)%nn, &
+                                        element_geometric(grid%blocks(b), e, stress), &
+                                        slots(before + 1:), values)
+            end if
             before = before + (grid%width*grid%blocks(b)%nn)**2
          end do
       end do

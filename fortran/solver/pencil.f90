@@ -8,6 +8,7 @@ module feol_solver_pencil
    use feol_linear_elimination, only: elimination_order
    use feol_linear_matrix, only: stiffness_matrix
    use feol_linear_mumps, only: factorization
+   use feol_ranks, only: largest_over_ranks
    use feol_solver_body, only: body
    implicit none(type, external)
    private
@@ -17,6 +18,8 @@ module feol_solver_pencil
       class(body), pointer :: solid => null()
       type(stiffness_matrix) :: matrix
       integer, allocatable :: rows(:), columns(:)  !< among this rank's unknowns
+      !> The triplets that have not always been zero. In a flat plate, half of them have.
+      logical, allocatable, private :: kept(:)
       type(elimination_order), private :: order
       type(factorization), private :: factors
    contains
@@ -35,6 +38,7 @@ contains
 
       self%solid => solid
       call self%matrix%setup(solid%grid, solid%system%equations, .true., self%rows, self%columns)
+      allocate (self%kept(size(self%rows)), source=.false.)
       self%order = solid%system%elimination()
    end subroutine setup
 
@@ -44,17 +48,22 @@ contains
       real(dp), intent(in) :: values(:)
       integer, intent(out) :: negative
       type(error_type), allocatable, intent(out) :: error
+      integer :: further
 
       negative = 0
-      if (.not. associated(self%factors%values)) then
-         associate (system => self%solid%system, positions => self%order%positions)
+      associate (system => self%solid%system, positions => self%order%positions)
+         further = count(abs(values) > 0 .and. .not. self%kept)
+         if (largest_over_ranks(real(further, dp), system%comm) > 0) then
+            self%kept = self%kept .or. abs(values) > 0
+            call self%factors%release()
             call self%factors%analyse(system%comm, system%equations%unknown%total, &
-                                      positions(self%rows), positions(self%columns), size(values), &
+                                      positions(pack(self%rows, self%kept)), &
+                                      positions(pack(self%columns, self%kept)), count(self%kept), &
                                       .true., error, indefinite=.true.)
-         end associate
-         if (allocated(error)) return
-      end if
-      self%factors%values(1:) = values
+            if (allocated(error)) return
+         end if
+      end associate
+      self%factors%values(1:) = pack(values, self%kept)
       call self%factors%factorize(error)
       if (.not. allocated(error)) negative = self%factors%negative_pivots()
    end subroutine factorize

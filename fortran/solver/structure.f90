@@ -23,6 +23,7 @@ module feol_solver_structure
       real(dp), allocatable :: end_pressure(:)
       real(dp), allocatable :: residuals(:)  !< of the last Newton solve
       integer :: cuts = 0
+      logical, private :: rested = .false.  !< Any factors are those of the tangents at rest.
    contains
       procedure :: settle
       procedure :: advance
@@ -82,7 +83,8 @@ contains
       if (allocated(self%end_pressure)) self%pressure%values = self%end_pressure
       call self%set_temperature(temperature)
       call revert(self)
-      call self%system%outdate(entirely=.true.)
+      call self%system%outdate(entirely=time > 0 .or. .not. self%rested)
+      self%rested = .false.
       call equilibrate(self, self%control%tolerance, self%control%iteration_limit, &
                        self%residuals, error)
       if (allocated(error)) then
@@ -241,6 +243,7 @@ contains
       self%u(:) = 0
       self%external_force(:) = 0
       self%residuals = [0.0_dp]
+      self%rested = .true.
       call self%set_temperature(temperature)
       call revert(self)
       call self%system%outdate(entirely=.true.)

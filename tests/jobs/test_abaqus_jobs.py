@@ -248,10 +248,10 @@ def test_refusals(tmp_path, material, rest, message):
         convert(tmp_path, MESH + STEEL + material + SECTION + CLAMP + rest)
 
 
-@pytest.mark.parametrize(
-    "load", ["*CLOAD\nRIGHT, 3, 1.", "*DLOAD\nBODY, P, 1.", "*DLOAD\n1, P1, 1."]
-)
-def test_a_flat_shell_is_not_bent(tmp_path, load):
+def test_a_flat_shell_stays_plane_until_it_is_bent(tmp_path):
     job = inp_mesh("S4") + STEEL + "*SHELL SECTION, ELSET=BODY, MATERIAL=STEEL\n0.1\n" + CLAMP
-    with pytest.raises(feol.InputError, match=r"shell|without bending"):
-        convert(tmp_path, job + step(load))
+    assert tables(tmp_path, job + step("*CLOAD\nRIGHT, 2, 1."))["plane"] == "stress"
+    for load in ("*CLOAD\nRIGHT, 3, 1.", "*DLOAD\nBODY, P, 1."):
+        assert tables(tmp_path, job + step(load))["material"][0]["layup"] == "[0]"
+    with pytest.raises(feol.InputError, match="numbered face of a shell"):
+        convert(tmp_path, job + step("*DLOAD\n1, P1, 1."))

@@ -136,7 +136,7 @@ def test_nonlinear_subcases_follow_each_other(tmp_path, plastic):
         ("SUBCASE 3\nSUBCASE 7", "", "subcases 3, 7.*--subcase"),
         ("LOAD=9", "", "line 4: there is no LOAD set 9"),
         ("DEFORM=9", "", "DEFORM"),
-        ("LOAD=2", "RFORCE,2\nPLOAD2,2,1.,1\nCELAS2,1\n", "(?s)3 reasons.*RFORCE.*PLOAD2.*CELAS2"),
+        ("LOAD=2", "RFORCE,2\nPLOAD1,2,1.,1\nCELAS2,1\n", "(?s)3 reasons.*RFORCE.*PLOAD1.*CELAS2"),
         ("LOAD=2", "MOMENT,2,45,,1.,1.\n", "turns a node of a solid"),
         ("LOAD=2", "GRAV,2,,1.,1.\nCONM2,99,45,,1.\n", "CONM2 99 has a mass"),
         ("LOAD=2", "PLOAD4,2,1,1.,,,,1,1\n", "pick no face"),

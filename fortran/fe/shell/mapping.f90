@@ -66,6 +66,7 @@ contains
                 block%shell%strains(6*n, 8*block%nq, block%ne), &
                 block%shell%stabilizers(6*n, rows, block%ne))
       block%shell%directors = shells%directors(:, :n, source%elements(kept))
+      allocate (block%shell%products(n, n, block%ne))
       block%shell%rotation_length = shells%rotation_length
       sizes = [(sizes_of(shells%sections(:, :, e)), e=1, size(shells%sections, 3))]
       shares = point_shares(rule, source%reference%rule%points)
@@ -152,6 +153,9 @@ contains
       n = rule%nodes
       outer = 6*n
       areas = rule%weights*samples(:rule%inner)%area
+      associate (shapes => rule%shapes(:n, :rule%inner))
+         block%shell%products(:, :, e) = matmul(shapes*spread(areas, 1, n), transpose(shapes))
+      end associate
       call assumed_strains(rule, samples, areas, x, sizes, narrow, strains)
       do p = 1, rule%inner
          turns(:, :, p) = turn_to(direction, samples(p)%axes)

@@ -164,6 +164,11 @@ class ShellJoints:
         offsets = abs(x[sheet.nodes[found.facets]] - x[found.points, None]).max(axis=2).min(axis=1)
         found = found.take(offsets > 2 * _ON_ELEMENT * sheet.widths[found.facets])
         found = found.take(~meant[found.points])
+        if mesh.mechanics.unlike_neighbours:
+            # A quadratic element would lock if its edge had to follow that of a linear one.
+            middles = join(block.nodes[:, KINDS[block.kind].corners :] for block in mesh.blocks)
+            on_linear = np.isin(sheet.kinds[found.facets], ("tri3", "quad4"))
+            found = found.take(~(on_linear & np.isin(found.points, middles)))
         hanging = found.take(_hangs(sheet, rim, found)).nearest()
         if len(hanging.points):
             place = f"{mesh.source}, at a hanging node"

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from feol.constraints.coupling import COMPONENTS
 from feol.jobs import naming
 from feol.jobs.faces import corner_rows, find_faces
 from feol.jobs.job import Job, Keys, Kind
-from feol.mechanics.components import AXES
 from feol.mesh import Selector
 from feol.mesh.couplings import Coupled, FileCoupling
 from feol.mesh.formats.place import Refusals
@@ -69,8 +69,10 @@ class Couplings:
 
     def _keys(self, coupling: FileCoupling) -> Keys:
         n, parts = self._job.mesh.dimension, []
+        width = 6 if self._job.mesh.is_shell else n
         for part in coupling.parts:
-            rows, components = self._rows[part.nodes], tuple(k for k in part.components if k < n)
+            rows = self._rows[part.nodes]
+            components = tuple(k for k in part.components if k < width)
             if coupling.kind == "distributing" and (
                 rows.min(initial=0) < 0 or part.weight <= 0 or len(distinct(rows)) < len(rows)
             ):
@@ -88,8 +90,8 @@ class Couplings:
             keys["at"] = self._job.draft.points[coupling.reference, :n].tolist()
             if (row := self._rows[[coupling.reference]])[0] >= 0:
                 keys["at"] = naming.listed(self._job.mesh, "force", row)
-        axes = [[AXES[k] for k in part.components] for _, part in entries]
-        if any(len(own) < n for own in axes):
+        axes = [[COMPONENTS[k] for k in part.components] for _, part in entries]
+        if any(len(own) < width for own in axes):
             keys["components"] = axes[0] if axes.count(axes[0]) == len(axes) else axes
         if coupling.kind == "distributing" and not coupling.facets:
             keys["weights"] = [part.weight for _, part in entries] if len(parts) > 1 else "equal"

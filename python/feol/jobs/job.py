@@ -12,15 +12,29 @@ from feol.mesh.formats.place import Place
 from feol.runtime.arrays import Floats, Ints
 
 Keys = dict[str, Any]  # of a deck's table
-# Each is the deck's table of that name; a "heat" is a temperature of whole elements.
-Kind = Literal["displacement", "force", "temperature", "pressure", "traction", "body_force", "heat"]
+# Each is the deck's table of that name, but for those of `TABLES`, which act on whole elements.
+Kind = Literal[
+    "displacement",
+    "force",
+    "temperature",
+    "pressure",
+    "traction",
+    "body_force",
+    "heat",
+    "shell_pressure",
+    "shell_traction",
+]
+TABLES = {"heat": "temperature", "shell_pressure": "pressure", "shell_traction": "traction"}
 AT_NODES = ("displacement", "force", "temperature")
 ON_FACES = ("pressure", "traction")
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Cells of one material and formulation. `names` are groups that may make up its region."""
+    """Cells of one material and formulation. `names` are groups that may make up its region.
+
+    `shell` has the deck's keys for a shell's section, and `plies` the tables of any single plies.
+    """
 
     place: Place
     title: str
@@ -28,6 +42,22 @@ class Section:
     names: list[Selector]
     law: Keys
     formulation: str
+    shell: Keys = field(default_factory=dict)
+    plies: tuple[Keys, ...] = ()
+
+    @property
+    def laws(self) -> list[Keys]:
+        """Its own, and those of its plies."""
+        return [self.law, *(ply for ply in self.plies if "law" in ply)]
+
+    @property
+    def density(self) -> float:
+        """The mean through the thickness."""
+        plies = self.plies or ({},)
+        densities = [(ply if "law" in ply else self.law).get("density", 0.0) for ply in plies]
+        usual = self.shell.get("ply_thickness", 1.0)
+        shares = np.array([ply.get("thickness", usual) for ply in plies])
+        return float(np.average(densities, weights=shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +105,15 @@ class Step:
     timeless: bool = True
     linear: bool = False
     increment: float | None = None  # if the file fixes it
+    modes: tuple[str, int] | None = None  # the deck's table for those it seeks, and their number
+    limits_modes: bool = False  # to a range
 
 
 @dataclass(eq=False)
 class Job:
     """`settings` are further keys and tables of the deck. `systems` are nodes with the deck's key
-    for their axes, and `stress_free` has each node's temperature at rest."""
+    for their axes, and `stress_free` has each node's temperature at rest. A mesh that
+    `needs_plies` is flat, and a shell only if the deck gives it some."""
 
     draft: Draft
     finished: Finished
@@ -91,6 +124,7 @@ class Job:
     temperature_keys: Keys = field(default_factory=dict)  # for those that vary from node to node
     settings: Keys = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    needs_plies: bool = False
 
     @property
     def mesh(self) -> Mesh:

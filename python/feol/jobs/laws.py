@@ -12,9 +12,11 @@ from feol.mesh.formats.place import Place
 from feol.runtime.arrays import Floats
 from feol.runtime.values import BadValue
 
+_BESIDE_A_LAW = ("law", "strength", "axes", "angle", "thickness")
+
 
 def behaviour_of_keys(law: Keys) -> Behaviour:
-    constants = {key: law[key] for key in law if key not in ("law", "strength")}
+    constants = {key: law[key] for key in law if key not in _BESIDE_A_LAW}
     return behaviour_of(LAWS[law["law"]](**constants))
 
 
@@ -45,6 +47,19 @@ def anisotropic(stiffness: Floats) -> Keys:
     """From either triangle of the stiffness, in feol's order."""
     whole = stiffness + stiffness.T - np.diag(np.diag(stiffness))
     return {"law": "anisotropic-elastic", "stiffness": whole.tolist()}
+
+
+def with_transverse_shear(law: Keys, xz: float, yz: float) -> Keys:
+    """A linear law that is as it was in its plane, with these shear moduli across it."""
+    if law["law"] == "anisotropic-elastic":
+        stiffness = np.array(law["stiffness"])
+        stiffness[5, 5], stiffness[4, 4] = xz, yz
+        return law | {"stiffness": stiffness.tolist()}
+    if law["law"] == "linear-elastic":
+        young, poisson = law["young"], law["poisson"]
+        others = {key: law[key] for key in law if key not in ("law", "young", "poisson")}
+        law = lamina([young, young], poisson, [young / (2 + 2 * poisson)] * 3) | others
+    return law | {"shear_xz": xz, "shear_yz": yz}
 
 
 def with_properties(law: Keys, density: float, expansion: Sequence[float]) -> Keys:

@@ -7,7 +7,7 @@ import numpy as np
 
 from feol.jobs import naming
 from feol.jobs.couplings import Couplings
-from feol.jobs.job import AT_NODES, ON_FACES, Job, Keys
+from feol.jobs.job import AT_NODES, Job, Keys
 from feol.jobs.layers import Channel, Layer
 from feol.jobs.timing import rounded
 from feol.mechanics.components import AXES
@@ -15,8 +15,9 @@ from feol.mesh import Selector
 from feol.runtime.arrays import Ints
 
 _COMPONENTS = {"displacement": (*AXES, "rx", "ry", "rz"), "force": (*AXES, "mx", "my", "mz")}
-_COMPONENTS |= dict.fromkeys(("traction", "body_force"), tuple(AXES))
-_TAKE_FACTORS = ("displacement", "force", "temperature", "pressure")
+_COMPONENTS |= dict.fromkeys(("traction", "shell_traction", "body_force"), tuple(AXES))
+_TAKE_FACTORS = ("displacement", "force", "temperature", "pressure", "shell_pressure")
+_OF_REGIONS = ("body_force", "heat")
 _FEW = 8  # tables of numbers, above which the values are listed as factors
 _Values = dict[int, float]  # by component
 
@@ -38,7 +39,7 @@ class LoadTables:
         own = system_of[job.finished.nodes >= 0]
         # For each node, that of its displacement and that of its rotation.
         both = np.zeros((len(own) + len(couplings.given), 2), np.int64)
-        both[: len(own), 0] = own
+        both[: len(own)] = own[:, None]
         for node, (number, first) in couplings.points.items():
             both[len(own) + number, first // 3 :] = system_of[node]
         self._system_of: list[list[int]] = both.tolist()
@@ -103,7 +104,7 @@ class LoadTables:
     def _table(self, layer: Layer, on: Selector | None, system: int, values: _Values) -> Keys:
         table: Keys = {}
         if on is not None:
-            table["on" if layer.kind in (*AT_NODES, *ON_FACES) else "region"] = on
+            table["region" if layer.kind in _OF_REGIONS else "on"] = on
         if self._needed(system, values):
             table["system"] = self._systems[system]
         table |= {self._key(layer, k): self._shown(layer, values[k]) for k in sorted(values)}
@@ -120,7 +121,7 @@ class LoadTables:
         """Whether the table can do without a selector."""
         if layer.kind == "temperature":
             return len(items) == len(self._mesh.points)
-        return layer.kind in ("body_force", "heat") and len(items) == self._mesh.element_count
+        return layer.kind in _OF_REGIONS and len(items) == self._mesh.element_count
 
     def _system(self, layer: Layer, channel: Channel) -> int:
         item, local, component = channel
@@ -129,7 +130,8 @@ class LoadTables:
 
     def _needed(self, system: int, values: _Values) -> int:
         """A node that is held fast is so in any axes."""
-        return 0 if values == dict.fromkeys(range(self._mesh.dimension), 0) else system
+        fast = [dict.fromkeys(range(count), 0.0) for count in (self._mesh.dimension, 6)]
+        return 0 if values in fast else system
 
     def _key(self, layer: Layer, component: int) -> str:
         return _COMPONENTS.get(layer.kind, ("value",))[component]

@@ -6,7 +6,7 @@ import numpy as np
 
 from feol.jobs import naming
 from feol.jobs.couplings import Couplings
-from feol.jobs.job import Job, Keys, Section
+from feol.jobs.job import TABLES, Job, Keys, Section
 from feol.jobs.laws import behaviour_of_keys
 from feol.jobs.layers import Layers
 from feol.jobs.load_tables import LoadTables
@@ -27,8 +27,9 @@ def job_tables(job: Job, one_step: bool, refusals: Refusals) -> list[DeckTable]:
     """The first table has the keys at the top. With `one_step`, the user has asked for the job's
     last step, which stands alone if the way there cannot be followed and does not matter."""
     behaviours = [behaviour_of_keys(section.law) for section in job.sections]
-    has_history = any(behaviour.has_history for behaviour in behaviours)
-    times = [time for behaviour in behaviours for time in behaviour.relaxation_times or ()]
+    of_all = [behaviour_of_keys(law) for section in job.sections for law in section.laws]
+    has_history = any(behaviour.has_history for behaviour in of_all)
+    times = [time for behaviour in of_all for time in behaviour.relaxation_times or ()]
     for step in job.steps if has_history else ():
         if step.linear:
             cause = "this step leaves out the materials' history. Make it a general step."
@@ -41,7 +42,14 @@ def job_tables(job: Job, one_step: bool, refusals: Refusals) -> list[DeckTable]:
     timing = Timing(job.steps, min(times, default=None))
     couplings = Couplings(job, refusals)
     loads = _loads(job, couplings, timing, one_step, has_history, refusals)
-    heated = any(table.name == "temperature" for table in loads)
+    unstated = ["expansion"] * any(table.name == "temperature" for table in loads)
+    unstated += ["density"] * ("frequencies" in job.settings)
+    if "density" in unstated and not any(section.density for section in job.sections):
+        cause = "frequencies need a mass, and no material has a density. Give them one."
+        refusals.add(InputError(f"{job.mesh.source}: {cause}"))
+    if "density" in unstated and (mass := job.mesh.mechanics.further_mass):
+        cause = "has a mass of its own, which the frequencies would lack. Put it into a density."
+        refusals.add(InputError(f"{mass} {cause}"))
     top = _section_keys(job) | ({"duration": timing.duration} if timing.duration != 1 else {})
     tables = [
         DeckTable("", top | {k: v for k, v in job.settings.items() if not isinstance(v, dict)})
@@ -49,8 +57,8 @@ def job_tables(job: Job, one_step: bool, refusals: Refusals) -> list[DeckTable]:
     for section, behaviour in zip(job.sections, behaviours, strict=True):
         with refusals.gathering():
             keys = _material(job, section, behaviour)
-            keys |= {"expansion": 0.0} if heated and "expansion" not in keys else {}
-            tables.append(DeckTable("material", keys, section.title))
+            tables.append(DeckTable("material", keys | _lacking(keys, unstated), section.title))
+            tables += [DeckTable("material.ply", x | _lacking(x, unstated)) for x in section.plies]
     with refusals.gathering():
         _check_sections(job)
     tables += [DeckTable("coupling", keys) for keys in couplings.tables]
@@ -59,6 +67,11 @@ def job_tables(job: Job, one_step: bool, refusals: Refusals) -> list[DeckTable]:
     )
     more |= {key: value for key, value in job.settings.items() if isinstance(value, dict)}
     return [*tables, *loads, *(DeckTable(name, keys, repeats=False) for name, keys in more.items())]
+
+
+def _lacking(keys: Keys, needed: list[str]) -> Keys:
+    """What a job leaves out of a law is zero."""
+    return {key: 0.0 for key in needed if "law" in keys and key not in keys}
 
 
 def _section_keys(job: Job) -> Keys:
@@ -76,6 +89,8 @@ def _material(job: Job, section: Section, behaviour: Behaviour) -> Keys:
     if len(job.sections) > 1:
         elements = job.finished.elements[section.cells]
         keys["region"] = naming.region(mesh, distinct(elements[elements >= 0]), section.names)
+    if mesh.is_shell:
+        return keys | section.shell | section.law
     hypothesis = Hypothesis.of(mesh.dimension, mesh.mechanics.plane)
     mixed = is_mixed(None, hypothesis, behaviour.has_history, poisson_ratio(behaviour.stiffness, 3))
     if mixed or section.formulation != "standard":
@@ -123,7 +138,7 @@ def _loads(
         job, couplings, 0.0 if scaled or np.ptp(stress_free) else float(stress_free[0])
     )
     tables = [
-        DeckTable("temperature" if layer.kind == "heat" else layer.kind, keys)
+        DeckTable(TABLES.get(layer.kind, layer.kind), keys)
         for layer in layers.layers(at_end=bool(layers.changes))
         for keys in maker.of(layer)
     ]

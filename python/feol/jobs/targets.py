@@ -35,9 +35,8 @@ class Targets:
             with self._refusals.gathering():
                 if action.kind in ("displacement", "force"):
                     on_point = self._is_point[action.items]
-                    on_point &= (self._job.finished.nodes[action.items] < 0) | (
-                        action.component > 2
-                    )
+                    turns_a_solid = action.component > 2 and not self._job.mesh.is_shell
+                    on_point &= (self._job.finished.nodes[action.items] < 0) | turns_a_solid
                     for node in action.items[on_point].tolist():
                         yield from self._on_point(action, node)
                     items = self._nodes(replace(action, items=action.items[~on_point]))
@@ -66,8 +65,8 @@ class Targets:
         items = self._faces[action] if on_faces else self._job.finished.elements[action.items]
         if on_faces and action.value and (items < 0).any():
             raise action.place.error(
-                f"{action.family} acts on something that is no face of a solid element. Remove "
-                "that part."
+                f"{action.family} acts on something that is no face of a solid or edge of a "
+                "shell. Remove that part."
             )
         return distinct(items[items >= 0])
 
@@ -89,14 +88,14 @@ class Targets:
 
     def _exists(self, action: Action) -> bool:
         """Whether the mesh has the action's component. Holding one that it lacks is harmless."""
-        if action.component < self._dimension:
+        if action.component < self._dimension or self._job.mesh.is_shell:
             return True
         if not action.value:
             return False
         if self._dimension == 2:
             raise action.place.error(
-                f"{action.family} acts out of the plane, or turns a node, and feol solves a flat "
-                "mesh in its plane, without bending. Mesh the part with solids."
+                f"{action.family} acts out of the plane, or turns a node, and the mesh's "
+                "elements are plane, without bending. Mesh the part with shells or solids."
             )
         raise action.place.error(
             f"{action.family} turns a node of a solid, which has no rotations. Remove it, or "

@@ -17,12 +17,16 @@ _FLATNESS = 1e-6  # of the mesh's size; files often hold single precision
 _NO_VOLUME = 1e-13  # of the element's size to the power of the dimension
 
 
-def check_geometry(mesh: Mesh, shell: bool = False) -> Mesh:
+def check_geometry(mesh: Mesh, shell: bool = False, unlike: bool = False) -> Mesh:
     """The mesh with one coordinate per dimension and all elements positively oriented. A surface
-    that is curved, or meant as a `shell`, keeps three coordinates and the order of its nodes."""
+    that is curved, or meant as a `shell`, keeps three coordinates and the order of its nodes.
+    With `unlike`, its linear elements may touch quadratic ones."""
     _check_finite(mesh)
     mesh = _drop_constant_z(mesh, shell)
-    _check_orders(mesh)
+    if gap := _gap_between_orders(mesh):
+        if not (unlike and mesh.is_shell):
+            raise InputError(f"{gap} Use one order for elements that touch.")
+        mesh = replace(mesh, notices=(*mesh.notices, f"{gap} So it does in the file's program."))
     if mesh.is_shell:
         _check_areas(mesh)
         _check_collapsed(mesh)
@@ -76,10 +80,10 @@ def _no_measure(mesh: Mesh, element: int, nodes: Ints) -> InputError:
     )
 
 
-def _check_orders(mesh: Mesh) -> None:
-    """Refuse a linear element that shares an edge, or half of one, with a quadratic element."""
+def _gap_between_orders(mesh: Mesh) -> str | None:
+    """In words, where a linear element shares an edge, or half of one, with a quadratic element."""
     if len({KINDS[block.kind].quadratic for block in mesh.blocks}) == 1:
-        return
+        return None
     edges: dict[bool, list[Ints]] = {False: [], True: []}
     owners: dict[bool, list[Ints]] = {False: [], True: []}
     for offset, block in with_offsets(mesh.blocks):
@@ -93,12 +97,12 @@ def _check_orders(mesh: Mesh) -> None:
     shared, i, j = np.intersect1d(join(edges[False]), join(edges[True]), return_indices=True)
     if len(shared):
         a, b = divmod(int(shared[0]), len(mesh.points))
-        raise InputError(
+        return (
             f"{mesh.source}: linear element {mesh.element_label(join(owners[False])[i[0]])} meets "
             f"quadratic element {mesh.element_label(join(owners[True])[j[0]])} between nodes "
-            f"{mesh.node_label(a)} and {mesh.node_label(b)}, where a gap would open. "
-            "Use one order for elements that touch."
+            f"{mesh.node_label(a)} and {mesh.node_label(b)}, where a gap would open."
         )
+    return None
 
 
 def _orient(mesh: Mesh) -> Mesh:

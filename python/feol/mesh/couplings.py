@@ -16,7 +16,8 @@ ALL = (0, 1, 2, 3, 4, 5)
 
 
 class Coupled(NamedTuple):
-    """Some nodes, with the translations by which they take part. `name` may stand for them."""
+    """Some nodes, with the components by which they take part, of which only shells have 3 to 5.
+    `name` may stand for them."""
 
     nodes: Ints
     components: tuple[int, ...] = (0, 1, 2)

@@ -119,7 +119,7 @@ def finish_with_rows(draft: Draft) -> Finished:
         node_numbering=draft.node_numbering.take(kept),
         element_numbering=draft.cell_numbering.take(cells),
     )
-    mesh = check_geometry(mesh, draft.shell)
+    mesh = check_geometry(mesh, draft.shell, draft.mechanics.unlike_neighbours)
     groups = (_group(mesh, table, group, new_row, elements.of_cell) for group in draft.groups)
     given = replace(draft.mechanics, equations=(*draft.mechanics.equations, *elements.equations))
     rows = new_row, cells, elements.of_cell, draft.node_numbering

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from feol.mesh.layups import FileLayup
 from feol.runtime.arrays import Floats, Ints
 
 
@@ -57,3 +58,8 @@ class FileMechanics:
     # (elements,): the axis, from 0, along which the file's own material is clearly stiffest.
     stiffest_axis: Floats | None = None
     formulations: Floats | None = None  # (elements,): any `Formulation` that their types stand for
+    layups: tuple[FileLayup, ...] = ()
+    layup_of: Floats | None = None  # (elements,): its place among those
+    further_mass: str | None = None  # the place and the name of a card with mass of its own
+    # Its program lets neighbouring shells differ in their order and in the side that is their top.
+    unlike_neighbours: bool = False

@@ -48,6 +48,7 @@ def renumbered(
         axes=axes,
         stiffest_axis=stiffest,
         formulations=_of_elements(given.formulations, cells),
+        layup_of=_of_elements(given.layup_of, cells),
         equations=tuple(equation for equation in equations if equation),
         ties=tuple(ties),
         reference_nodes=tuple(numbering.label(node) for node, _ in references),

@@ -19,6 +19,7 @@ from feol.structure.gradient import Solution, gradient, why_no_gradient
 from feol.structure.loads import Load
 from feol.structure.modes.inertia import inertia_of
 from feol.structure.record.journal import Journal
+from feol.structure.setup.file_layups import with_file_layups
 from feol.structure.setup.layout import Layout
 from feol.structure.solve.engine import Engine
 from feol.structure.strength.stepping import for_a_margin
@@ -31,15 +32,15 @@ class Structure:
     """
 
     def __init__(self, case: Case, *, comm: Comm | None = None) -> None:
-        self.case = case
         self._clock = Clock()
         self._comm, self._closed = communicator(comm), False
         self._engine: Engine | None = None  # its elements depend on the models
         self._solution: Solution | None = None  # at which the engine stands
         with self._clock.phase("setup"), within(case.source):
+            self.case = case = with_file_layups(case)
             self._layout = Layout(case)
             if case.frequencies is not None:
-                inertia_of(self._layout)  # which fails before any model is trained
+                inertia_of(case.mesh, self._layout)  # which fails before any model is trained
 
     def solve(
         self,

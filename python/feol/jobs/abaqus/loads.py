@@ -23,9 +23,9 @@ _NAMED_SUPPORTS = {
     "YASYMM": (0, 2, 4),
     "ZASYMM": (0, 1, 5),
 }
-_FACE_LOAD = re.compile(r"(P|TRVEC)([1-6]?)")
+_FACE_LOAD = re.compile(r"(P|TRVEC|EDNOR)([1-6]?)")
 # The parameters of each card, besides OP, AMPLITUDE and TIME DELAY, that change nothing here.
-_IDLE = {"BOUNDARY": ("TYPE",), "CLOAD": ("FOLLOWER",), "TEMPERATURE": ()}
+_IDLE = {"BOUNDARY": ("TYPE", "LOAD CASE"), "CLOAD": ("FOLLOWER",), "TEMPERATURE": ()}
 _IDLE |= dict.fromkeys(("DLOAD", "DSLOAD"), ("FOLLOWER", "CONSTANT RESULTANT"))
 LOAD_CARDS = tuple(_IDLE)
 
@@ -44,6 +44,7 @@ class Line:
     label: str = ""
     family: str = ""
     amplitude: Amplitude | None = None
+    load_case: int = 0  # of a buckling step's support: 1 for its loads, and 2 for its modes
 
 
 class Amplitudes:
@@ -80,18 +81,21 @@ def read_load(
     card: Card, amplitudes: Amplitudes, families: Mapping[str, str], refusals: Refusals
 ) -> tuple[list[Line], bool]:
     """The card's lines, and whether it has OP=NEW."""
-    amplitude, new, lines = None, False, list[Line]()
+    amplitude, new, case, lines = None, False, 0, list[Line]()
     with refusals.gathering():
         card = with_options(card, "OP", "AMPLITUDE", "TIME DELAY", *_IDLE[card.keyword])
         card.choice("TYPE", ("DISPLACEMENT",))
         new, amplitude = card.choice("OP", ("MOD", "NEW")) == "NEW", amplitudes.of(card)
+        case = int(card.choice("LOAD CASE", ("0", "1", "2")))
     if "INPUT" in card.parameters:
         return lines, new
     family = families.get(card.keyword, f"*{card.keyword}")
     for place, fields in card.lines():
         with refusals.gathering():
             found = _READERS[card.keyword](card, place, [*fields, *[""] * 6])
-            lines += [replace(line, family=family, amplitude=amplitude) for line in found]
+            lines += [
+                replace(line, family=family, amplitude=amplitude, load_case=case) for line in found
+            ]
     return lines, new
 
 
@@ -137,11 +141,11 @@ def _distributed(card: Card, place: Place, fields: list[str]) -> Iterator[Line]:
     if not on_face and not (on_elements and label in ("GRAV", "BX", "BY", "BZ")):
         raise place.error(
             f"*{card.keyword} of type {label[:40]} is not supported. Use P1 to P6, TRVEC1 to "
-            "TRVEC6, GRAV, or BX to BZ; on a surface, P or TRVEC."
+            "TRVEC6, GRAV, or BX to BZ; on a surface or a shell, P or TRVEC; on its edge, EDNOR."
         )
     value, face = number(fields[2], place, 0), int(on_face[2] or 0) if on_face else 0
-    if on_face and on_face[1] == "P":
-        yield Line(place, "pressure", target, 0, value, face)
+    if on_face and on_face[1] != "TRVEC":
+        yield Line(place, "pressure", target, 0, value, face, label=on_face[1])
     elif not on_face and label != "GRAV":
         yield Line(place, "body_force", target, "XYZ".index(label[1]), value)
     else:

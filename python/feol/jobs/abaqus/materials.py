@@ -28,7 +28,7 @@ class Material:
     def __init__(self, cards: list[Card], temperature: float | None, refusals: Refusals) -> None:
         self.name = parameter(cards[0], "NAME").replace("\xa0", " ")
         self.notices: list[str] = []
-        self.plane_stress_only = False
+        self.plane_stress_only = self.lacks_transverse_shear = False
         self._temperature, self._long_term = temperature, True
         self._density, self._expansion = 0.0, [0.0]
         self._elastic: Keys = {}
@@ -120,6 +120,7 @@ class Material:
             self._elastic = laws.orthotropic(c[:3], c[3:6], c[6:])
         elif kind == "LAMINA":
             self._elastic, self.plane_stress_only = laws.lamina(c[:2], c[2], c[3:]), True
+            self.lacks_transverse_shear = not all(c[4:])
         else:
             stiffness = np.zeros((6, 6))
             stiffness[_ORTHOTROPIC if kind == "ORTHOTROPIC" else np.tril_indices(6)] = c

@@ -3,6 +3,8 @@
 All cards are judged first, without the mesh, so that one refusal does not hide the others.
 """
 
+import contextlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from feol.jobs.abaqus.repeats import check_couplings
 from feol.jobs.abaqus.sections import add_sections
 from feol.jobs.abaqus.steps import Steps
 from feol.jobs.job import Job
+from feol.jobs.shells import as_shells_if_needed
 from feol.mesh.draft import finish_with_rows
 from feol.mesh.formats.abaqus import constraints
 from feol.mesh.formats.abaqus.cards import Card, is_abaqus, read_cards
@@ -46,28 +49,44 @@ def read_abaqus(path: Path, subcase: int | None, refusals: Refusals) -> Job | No
     if not readable:
         return None
     assembly = assemble(path, cards, notices)
-    job, model = Job(assembly.draft, finish_with_rows(assembly.draft)), assembly.model
+    model = assembly.model
     if not steps.steps or any(material.law is None for material in materials.values()):
+        finish_with_rows(assembly.draft)  # which has refusals of its own
         return None
-    add_sections(job, assembly, materials, abaqus)
-    _add_systems(job, model)
+
+    def fill(job: Job, trial: bool) -> None:
+        own = Refusals() if trial else refusals
+        with own.gathering() if trial else contextlib.nullcontext():
+            add_sections(job, assembly, materials, abaqus)
+        _add_steps(job, steps, model, abaqus, own)
+
+    shells = model.dimension == 2 and any(name.startswith("S") for name in model.types)
+    job = as_shells_if_needed(assembly.draft, shells, fill)
     if not abaqus:
         check_couplings(model, refusals)
-    job.steps, job.stress_free = steps.steps, np.zeros(len(model.points))
-    for line in steps.initial:
-        with refusals.gathering():
-            job.stress_free[model.find(model.scopes[""], "node", line.target, line.place)] = (
-                line.value
-            )
     if constant and (job.stress_free[job.finished.nodes >= 0] != constant).any():
         _materials(cards, None, refusals)  # which refuses the tables over the temperature
+    if job.mesh.is_shell and any(card.keyword == "NORMAL" for card in cards):
+        job.notices.append("*NORMAL is passed over: the normals are those of the mesh's surface.")
+    return job
+
+
+def _add_steps(job: Job, steps: Steps, model: Model, abaqus: bool, refusals: Refusals) -> None:
+    job.settings |= steps.modes
+    job.notices += steps.notices
+    _add_systems(job, model)
+    job.stress_free = np.zeros(len(model.points))
+    for line in steps.initial:
+        with refusals.gathering():
+            nodes = model.find(model.scopes[""], "node", line.target, line.place)
+            job.stress_free[nodes] = line.value
     if {block.kind for block in job.mesh.blocks} & {"quad4", "quad8", "hex8", "hex20"}:
         job.temperature_keys = {"interpolation": "lower-order"}
-    for step, lines in zip(steps.steps, steps.lines, strict=True):
+    job.steps = [replace(step, actions=[]) for step in steps.steps]
+    for step, lines in zip(job.steps, steps.lines, strict=True):
         for line in lines:
             with refusals.gathering():
                 step.actions += actions_of(line, job, model, abaqus)
-    return job
 
 
 def _materials(

@@ -8,6 +8,7 @@ import numpy as np
 
 from feol.jobs.abaqus.materials import Material
 from feol.jobs.job import Job, Section, runs
+from feol.jobs.shells import shell_sections
 from feol.mechanics.formulation import Formulation
 from feol.mesh import Selector
 from feol.mesh.formats.abaqus.cards import Card
@@ -47,9 +48,18 @@ def add_sections(
     model = assembly.model
     parts: dict[tuple[str, str], list[tuple[Card, Selector, Ints]]] = defaultdict(list)
     types: dict[str, None] = {}
-    for scope, card, name, cells in assembly.sections.given:
-        if tight(name) not in materials:
+    for _, card, used, _ in assembly.sections.given:
+        for name in (name for name in used if tight(name) not in materials):
             raise card.place.error(f"there is no *MATERIAL named '{name}'. Define it.")
+    if job.mesh.is_shell:
+        _add_shells(job, assembly, materials)
+        if not abaqus and any(layup.offset for layup in job.mesh.mechanics.layups):
+            job.notices.append(
+                "With an OFFSET, supports and point loads act at the nodes, as in Abaqus. CalculiX "
+                "moves them to the mid-surface, so its results differ."
+            )
+        return
+    for scope, card, (name,), cells in assembly.sections.given:
         for number, rows in runs(model.type_of_cell[cells]):
             types[model.types[number]] = None
             key = tight(name), formulation_of(model.types[number], abaqus)[0]
@@ -84,6 +94,29 @@ def add_sections(
             "A cylindrical or spherical *ORIENTATION is taken at each element's centre, and not "
             "at each of its points."
         )
+
+
+def _add_shells(job: Job, assembly: Assembly, materials: Mapping[str, Material]) -> None:
+    parts: dict[tuple[str, ...], list[tuple[Card, Selector, Ints]]] = defaultdict(list)
+    for scope, card, names, cells in assembly.sections.given:
+        parts[tuple(names)].append((card, _qualified(scope, card.require("ELSET")), cells))
+    for used, found in parts.items():
+        own = {name: materials[tight(name)] for name in used}
+        laws = {name: material.law or {} for name, material in own.items()}
+        for material in own.values():
+            job.notices += material.notices
+            if material.lacks_transverse_shear:
+                raise found[0][0].place.error(
+                    f"the LAMINA {material.name} has no G13 or G23, which a shell needs. Give them."
+                )
+        title = " and ".join(material.name for material in own.values())
+        groups: list[Selector] = [title, *(name for _, name, _ in found)]
+        cells = join(cells for _, _, cells in found)
+        whole = Section(found[0][0].place, title, cells, groups, laws[used[0]], "standard")
+        job.sections += shell_sections(job, whole, laws)
+    job.notices.append(
+        "feol's shells stand in for the file's, so the results differ by the error of the mesh."
+    )
 
 
 def _notices(name: str, abaqus: bool) -> list[str]:

@@ -1,6 +1,7 @@
 """Sorting the cards outside the mesh and the materials into steps. This needs no mesh."""
 
 from feol.jobs.abaqus.loads import LOAD_CARDS, Amplitudes, Line, initial_temperatures, read_load
+from feol.jobs.abaqus.modes import read_modes, take_modes
 from feol.jobs.abaqus.options import with_options
 from feol.jobs.job import Step
 from feol.mesh.formats.abaqus.cards import Card, number
@@ -25,14 +26,15 @@ _IDLE = {
     *("NSET", "ELSET", "SURFACE"),
 }
 _OTHER_PROCEDURES = (
-    *("FREQUENCY", "BUCKLE", "DYNAMIC", "MODAL DYNAMIC", "STEADY STATE DYNAMICS", "HEAT TRANSFER"),
+    *("DYNAMIC", "MODAL DYNAMIC", "STEADY STATE DYNAMICS", "HEAT TRANSFER"),
     *("COMPLEX FREQUENCY", "COUPLED TEMPERATURE-DISPLACEMENT", "SENSITIVITY", "NO ANALYSIS"),
 )
 
 
 class Steps:
     """`lines` has the supports and loads of each of the `steps`, and `initial` the temperatures at
-    rest. Steps after `last` are left out."""
+    rest. Steps after `last` are left out. `modes` has the deck's tables for buckling and
+    frequencies."""
 
     def __init__(
         self, cards: list[Card], last: int | None, abaqus: bool, refusals: Refusals
@@ -55,6 +57,7 @@ class Steps:
             self._add_step(cards[start:end])
         if self.steps and "*BOUNDARY" not in self.steps[0].cleared:
             self.lines[0][:0] = before
+        self.modes, self.notices = take_modes(self.steps, self.lines, abaqus, refusals)
         if self._alone and self.steps[0].linear:
             self._check_perturbation(self.lines[0], {line.place for line in before}, abaqus)
 
@@ -93,13 +96,19 @@ class Steps:
                 elif found_names := spelled_out(card.keyword or "?", _OTHER_PROCEDURES):
                     earlier = f", or end the job before it, with --subcase {len(self.steps)}"
                     raise card.place.error(
-                        f"*{found_names[0]} is not supported: a deck has static steps. Remove "
-                        f"this step{earlier * bool(self.steps)}."
+                        f"*{found_names[0]} is not supported: a deck has static steps, buckling "
+                        f"and frequencies. Remove this step{earlier * bool(self.steps)}."
                     )
                 else:
                     _pass_over(card)
         if len(procedures) != 1 and len(self._refusals.messages) == before:
-            self._refusals.add(step.place.error("this *STEP needs one *STATIC or *VISCO. Give it."))
+            cause = "this *STEP needs one *STATIC, *VISCO, *BUCKLE or *FREQUENCY. Give it."
+            self._refusals.add(step.place.error(cause))
+        if step.modes and step.modes[0] == "buckling":
+            with self._refusals.gathering():
+                lines = _one_load_case(lines)
+        elif marked := [line.place for line in lines if line.load_case]:
+            self._refusals.add(marked[0].error("LOAD CASE belongs in a *BUCKLE step. Remove it."))
         with self._refusals.gathering():
             self._read_options(cards[0], step)
         self.steps.append(step)
@@ -117,7 +126,7 @@ class Steps:
             )
         if "PERTURBATION" in card.parameters:
             step.linear = True
-            if not self._alone:
+            if not (self._alone or step.modes):
                 raise card.place.error(
                     "*STEP with PERTURBATION is not supported beside other steps. Make it a job "
                     "of its own, if the steps before it do not change its stiffness."
@@ -155,6 +164,21 @@ class Steps:
             self._refusals.add(line.place.error(cause))
 
 
+def _one_load_case(lines: list[Line]) -> list[Line]:
+    """Abaqus may hold the modes, as LOAD CASE=2, otherwise than the loaded state."""
+    supports = [line for line in lines if line.kind == "displacement"]
+    first, second = (
+        {(x.target.upper(), x.component) for x in supports if x.load_case != other}
+        for other in (2, 1)
+    )
+    for line in (line for line in supports if line.load_case == 2 and first != second):
+        raise line.place.error(
+            "*BOUNDARY holds the modes otherwise than the loaded state, and a deck has one set of "
+            "supports. Hold the same in both load cases."
+        )
+    return [line for line in lines if line.load_case != 2]
+
+
 def _static(card: Card, step: Step) -> None:
     card = with_options(card, "SOLVER", "DIRECT", "CETOL", "CREEP")
     place, fields = next(card.lines(), (card.place, []))
@@ -180,4 +204,4 @@ def _pass_over(card: Card) -> None:
         )
 
 
-_PROCEDURES = {"STATIC": _static, "VISCO": _visco}
+_PROCEDURES = {"STATIC": _static, "VISCO": _visco, "BUCKLE": read_modes, "FREQUENCY": read_modes}

@@ -37,7 +37,9 @@ class Actions:
                 yield from self.held(card, self._grids.rows(card, at), at + 1, card.real(at + 2))
         elif card.name == "SPC1":
             yield from self.held(card, self._grids.listed(card, range(2, len(card.fields))), 1)
-        elif card.name == "PLOAD4":
+        elif card.name in ("PLOAD2", "PLOAD4") and self._job.mesh.element_dimension == 2:
+            yield from self._on_shells(card, factor)
+        elif card.name in ("PLOAD2", "PLOAD4"):
             yield from self._pressure(card, factor)
         elif card.name == "GRAV":
             yield from self._gravity(card, factor)
@@ -83,27 +85,52 @@ class Actions:
             )
         vector = factor * self._mass * card.real(2) * self._vector(card, 1, 3, None)
         for section in self._job.sections:
-            weight, names = vector * section.law.get("density", 0.0), section.names
+            weight, names = vector * section.density, section.names
             yield from _components(card, "body_force", section.cells, weight, 0, names)
 
     def _pressure(self, card: Card, factor: float) -> Iterator[Action]:
         value = card.real(2)
-        if self._job.mesh.dimension == 2 or card.text(6) == "THRU":
-            raise card.error(
-                "loads a shell, which is not supported: feol solves a flat mesh in its plane. "
-                "Give FORCE entries in that plane, or mesh the part with solids."
-            )
+        if card.name == "PLOAD2" or card.text(6) == "THRU":
+            raise card.error("loads shells, and the mesh has solids. Give a PLOAD4 for each face.")
         face = self._face(card)
         if any(card.real(k, value) != value for k in range(3, 2 + len(set(face[0].tolist())))):
             raise card.error("varies over its face, which is not supported. Give one pressure.")
-        if not (
-            direction := self._vector(card, 8, 9, None) if any(card.fields[9:12]) else np.zeros(3)
-        ).any():
+        if (direction := self._direction(card)) is None:
             yield Action(card.place, "pressure", face, 0, factor * value, LOADS)
-            return
-        yield from _components(
-            card, "traction", face, factor * value * direction / np.linalg.norm(direction)
-        )
+        else:
+            yield from _components(card, "traction", face, factor * value * direction)
+
+    def _direction(self, card: Card) -> Floats | None:
+        """That of a PLOAD4 which does not act along the normal."""
+        given = card.name == "PLOAD4" and any(card.fields[9:12])
+        vector = self._vector(card, 8, 9, None) if given else np.zeros(3)
+        return vector / np.linalg.norm(vector) if vector.any() else None
+
+    def _on_shells(self, card: Card, factor: float) -> Iterator[Action]:
+        """A positive pressure acts along the normal."""
+        if card.name == "PLOAD2":
+            value, listed = card.real(1), [k for k in range(2, len(card.fields)) if card.text(k)]
+        else:
+            value, listed = card.real(2), [1, 6, 7] if card.text(6) == "THRU" else [1]
+            if any(card.real(k, value) != value for k in (3, 4, 5)) or card.text(12) == "LINE":
+                raise card.error(
+                    "varies over its element or loads an edge, which is not supported. Give one "
+                    "pressure on the surface, or FORCE entries."
+                )
+        if len(listed) == 3 and card.text(listed[1]) == "THRU":
+            rows = self._elements.between(card.integer(listed[0]), card.integer(listed[2]), 1)
+        else:
+            rows = self._elements.rows(np.array([card.integer(k) for k in listed], np.int64))
+        if not len(rows) or rows.min() < 0:
+            raise card.error("loads an element that is not defined. Correct it.")
+        if value and not self._job.mesh.is_shell:
+            raise card.error("loads plane elements across their plane. Give them a PSHELL.")
+        if (direction := self._direction(card)) is not None:
+            yield from _components(
+                card, "shell_traction", self._solid[rows], factor * value * direction
+            )
+        elif value:
+            yield Action(card.place, "shell_pressure", self._solid[rows], 0, -factor * value, LOADS)
 
     def _face(self, card: Card) -> Ints:
         """(1, 4): the outward face that the entry's two points pick."""

@@ -8,11 +8,13 @@ from feol.mesh.formats.place import Place, Refusals
 from feol.runtime.errors import InputError
 
 _LINEAR, _NONLINEAR = ("101", "SESTATIC", "1", "STATICS"), ("106", "NLSTATIC")
+_MODES = {"103": "frequencies", "SEMODES": "frequencies", "105": "buckling", "SEBUCKL": "buckling"}
 _COMMAND = re.compile(r"([A-Z0-9]+)\s*(?:\(([^)]*)\))?\s*[=,]?\s*(.*)")
 # By their first four letters: titles, output requests and the solver's settings.
 _IDLE = """TITL SUBT LABE ECHO LINE MAXL PAGE SET DISP VECT PRES STRE ELST STRA FORC ELFO SPCF MPCF
     OLOA GPFO GPST GPSD ESE EKE EDE STRF NLST NLPA NLOP SMET MEFF WEIG GROU ELSU AUTO POST SEAL MPC
-    METH GPKE VELO ACCE THER FLUX ELSD PART SETP VOLU SURF MAXM RIGI MASS"""
+    METH RESV GPKE VELO ACCE THER FLUX ELSD PART SETP VOLU SURF MAXM RIGI MASS"""
+_OF_THE_STRUCTURE = ("", "STRU", "BUCK")  # the options of METHOD and STATSUB that a deck follows
 _PRINTED = re.compile("PRINT|PLOT|PUNCH|SORT[12]")  # an option of an output request
 _TEMPERATURES = {"LOAD": ["TEMP"], "BOTH": ["TEMP", "MATERIAL"], "INIT": ["INITIAL", "MATERIAL"]}
 _TEMPERATURES |= {"MATE": ["MATERIAL"], "MAT": ["MATERIAL"]}
@@ -21,7 +23,8 @@ _TEMPERATURES |= {"MATE": ["MATERIAL"], "MAT": ["MATERIAL"]}
 @dataclass(eq=False)
 class Subcase:
     """`sets` has the number and the line of each selection: SPC, LOAD, and the temperatures TEMP,
-    INITIAL and MATERIAL. `errors` count only if the subcase is converted."""
+    INITIAL and MATERIAL; for modes, METHOD and STATSUB. `errors` count only if the subcase is
+    converted."""
 
     number: int
     place: Place
@@ -31,10 +34,14 @@ class Subcase:
 
 
 class Control:
-    """`subcases` are those to convert: one or, if the solution is `nonlinear`, a sequence."""
+    """`subcases` are those to convert: one or, if the solution is `nonlinear`, a sequence.
+
+    `modes` names the deck's table for those that the solution seeks. Its one subcase then has the
+    loads of the static one, if the modes are `prestressed` by that.
+    """
 
     def __init__(self, file: BulkFile, source: str, wanted: int | None, refusals: Refusals) -> None:
-        self.nonlinear = False
+        self.nonlinear, self.modes, self.prestressed = False, "", False
         lines = list(file.control_lines())
         end = next((k for k, (_, line) in enumerate(lines) if line.startswith("CEND")), -1)
         for place, line in lines[: end + 1]:
@@ -42,6 +49,8 @@ class Control:
                 self._executive(place, line)
         common, own = _subcases(lines[end + 1 :], Place(source, 1))
         self.is_empty = not own and not common.sets
+        if self.modes:
+            own = self._with_modes(common, own)
         numbers = [subcase.number for subcase in own or [common]]
         listed = ", ".join(map(str, numbers[:30]))
         if wanted is not None and wanted not in numbers:
@@ -55,20 +64,53 @@ class Control:
         first = 0 if self.nonlinear or wanted is None else last
         self.subcases = (own or [common])[first : last + 1]
         for subcase in self.subcases:
-            subcase.sets = common.sets | subcase.sets
+            if not self.modes:
+                subcase.sets = common.sets | subcase.sets
+        self.prestressed = "STATSUB" in self.subcases[0].sets
         self.parameters = [card for s in {common, *self.subcases} for card in s.parameters]
         for error in (error for s in (common, *self.subcases) for error in s.errors):
             refusals.add(error)
 
+    def _with_modes(self, common: Subcase, own: list[Subcase]) -> list[Subcase]:
+        """The subcases that seek modes, each with all the sets that count for it."""
+        given = {s.number: common.sets | s.sets for s in own or [common]}
+        buckles, first = self.modes == "buckling", next(iter(given))
+        statics = {sets["STATSUB"][0] for sets in given.values() if "STATSUB" in sets}
+        statics = statics or ({first} if buckles else set())
+        found = [
+            s for s in own or [common] if "METHOD" in given[s.number] and s.number not in statics
+        ]
+        if not found:
+            after = " after the static one" * buckles
+            raise common.place.error(f"no subcase{after} has a METHOD. Add one, with its EIGRL.")
+        for subcase in found:
+            sets = given[subcase.number]
+            number, place = sets.get("STATSUB", (first if buckles else None, subcase.place))
+            subcase.sets = {k: sets[k] for k in ("SPC", "METHOD", "MATERIAL") if k in sets}
+            if number is None:
+                continue
+            static = given.get(number, {})
+            if not static or static.get("SPC", (0,))[0] != sets.get("SPC", (0,))[0]:
+                cause = f"there is no static subcase {number} with the same SPC. Give both one set."
+                subcase.errors.append(place.error(cause))
+            elif buckles and "LOAD" in static and "TEMP" in static:
+                cause = (
+                    f"subcase {number} has loads and temperatures, of which Nastran multiplies "
+                    "both, and a deck holds the temperatures. Keep one of the two."
+                )
+                subcase.errors.append(place.error(cause))
+            subcase.sets |= static | {"METHOD": sets["METHOD"], "STATSUB": (number, place)}
+            subcase.errors += [error for s in own if s.number == number for error in s.errors]
+        return found
+
     def _executive(self, place: Place, line: str) -> None:
         word, *rest = re.split(r"[\s,=]+", line)
-        if word == "SOL" and "".join(rest[:1]) not in (*_LINEAR, *_NONLINEAR):
-            raise place.error(
-                f"{line[:40]} is not supported: a deck has static steps. Use SOL 101 or 106."
-            )
+        if word == "SOL" and "".join(rest[:1]) not in (*_LINEAR, *_NONLINEAR, *_MODES):
+            raise place.error(f"{line[:40]} is not supported. Use SOL 101, 103, 105 or 106.")
         if word in ("ALTER", "MALTER", "COMPILE", "RESTART"):
             raise place.error(f"{word} is not supported, as it changes the solution. Remove it.")
         self.nonlinear |= word == "SOL" and rest[0] in _NONLINEAR
+        self.modes = _MODES.get(rest[0], "") if word == "SOL" else self.modes
 
 
 def _subcases(lines: list[tuple[Place, str]], start: Place) -> tuple[Subcase, list[Subcase]]:
@@ -81,6 +123,10 @@ def _subcases(lines: list[tuple[Place, str]], start: Place) -> tuple[Subcase, li
         )
         match = _COMMAND.fullmatch(line)
         word, option, value = match.groups("") if match else (line, "", "")
+        name = None if continued else {"METH": "METHOD", "STAT": "STATSUB"}.get(word[:4])
+        if name and _is_number(value) and option.strip()[:4] in _OF_THE_STRUCTURE:
+            found[-1].sets[name] = int(value), place
+            continue
         if continued or word[:4] in _IDLE.split() or _PRINTED.search(option):
             continue
         if word[:4] == "OUTP":
@@ -90,7 +136,7 @@ def _subcases(lines: list[tuple[Place, str]], start: Place) -> tuple[Subcase, li
             found.append(Subcase(int(value) if _is_number(value) else len(found), place))
         elif word == "PARAM":
             found[-1].parameters.append(Card(word, re.split(r"[\s,]+", value), place))
-        elif (word[:4], value[:4]) != ("ANAL", "STAT"):
+        elif word[:4] != "ANAL" or value[:4] not in ("STAT", "MODE", "BUCK"):
             names = _TEMPERATURES.get(option.strip()[:4] or "BOTH") if word[:4] == "TEMP" else None
             if (names := [word] if word in ("SPC", "LOAD") else names) and _is_number(value):
                 found[-1].sets |= dict.fromkeys(names, (int(value), place))

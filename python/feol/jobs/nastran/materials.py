@@ -1,6 +1,6 @@
 """Nastran's material entries as a deck's laws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,11 @@ class Material:
     law: Keys
     reference: float  # the temperature at rest
     notices: list[str]
+
+    def weighed(self, factor: float) -> "Material":
+        """With its density multiplied."""
+        density = {"density": factor * self.law["density"]} if "density" in self.law else {}
+        return replace(self, law=self.law | density)
 
 
 def read_material(

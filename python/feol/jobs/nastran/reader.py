@@ -3,7 +3,7 @@
 All entries are judged first, without the mesh, so that one refusal does not hide the others.
 """
 
-import re
+import contextlib
 from collections import defaultdict
 from pathlib import Path
 
@@ -13,20 +13,20 @@ from feol.jobs.job import Action, Job, Section, Step, runs
 from feol.jobs.nastran.actions import LOADS, SUPPORTS, TEMPERATURES, Actions, heating
 from feol.jobs.nastran.control import Control, Subcase
 from feol.jobs.nastran.materials import Material, read_material
+from feol.jobs.nastran.modes import add_modes
 from feol.jobs.nastran.sets import Entries, Sets
+from feol.jobs.nastran.shells import add_shells, shear_material
+from feol.jobs.shells import as_shells_if_needed
 from feol.mesh import Selector
 from feol.mesh.draft import finish_with_rows
 from feol.mesh.formats.nastran.cards import Card
 from feol.mesh.formats.nastran.grids import Grids
-from feol.mesh.formats.nastran.properties import material_of
+from feol.mesh.formats.nastran.properties import COMPOSITES, materials_of
 from feol.mesh.formats.nastran.reader import Bulk
 from feol.mesh.formats.place import Refusals
 from feol.mesh.kinds import KINDS
 from feol.mesh.topology import join
 from feol.runtime.arrays import Ints
-
-_MASSES = re.compile(r"CONM[12]|CMASS[1-4]|NSM\w*")
-_MASS_FIELDS = {"PSHELL": 7, "PCOMP": 2, "PPLANE": 3}  # of what is not structural
 
 
 def read_nastran(path: Path, subcase: int | None, refusals: Refusals) -> Job | None:
@@ -45,30 +45,58 @@ def read_nastran(path: Path, subcase: int | None, refusals: Refusals) -> Job | N
     if not readable:
         return None
     draft = bulk.draft()
-    job = Job(draft, finish_with_rows(draft))
     if materials is None:
+        finish_with_rows(draft)  # which has refusals of its own
         return None
-    references = _add_sections(job, bulk, materials)
-    _add_systems(job, bulk.grids)
-    masses = [card for card in bulk.others if _MASSES.fullmatch(card.name)]
-    masses += [c for c in bulk.properties.values() if c.real(_MASS_FIELDS.get(c.name, 99_999))]
-    actions = Actions(job, bulk.grids, mass, masses)
-    for own, entries in zip(control.subcases, selected, strict=True):
-        step = Step(own.place, cleared={SUPPORTS, LOADS, TEMPERATURES})
-        given = [(card, 1.0) for card, _ in entries["LOAD"] if card.name == "SPCD"]
-        loads = [entry for entry in entries["LOAD"] if entry[0].name != "SPCD"]
-        for card, rows in bulk.grids.supports():
-            with refusals.gathering():
-                step.actions += actions.held(card, rows, 6)
-        for card, factor in (*entries["SPC"], *given, *loads):
-            with refusals.gathering():
-                step.actions += actions.of(card, factor)
+    if control.modes == "frequencies":  # which need the true densities
+        materials, mass = {n: material.weighed(mass) for n, material in materials.items()}, 1.0
+
+    def fill(job: Job, trial: bool) -> None:
+        own, references = Refusals() if trial else refusals, list[float]()
+        with own.gathering() if trial else contextlib.nullcontext():
+            add = add_shells if job.mesh.is_shell else _add_sections
+            references = add(job, bulk, materials)
+        _add_systems(job, bulk.grids)
+        if control.modes:
+            with own.gathering():
+                add_modes(job, control, bulk.others)
+        actions = Actions(job, bulk.grids, mass, bulk.masses)
+        for subcase, entries in zip(control.subcases, selected, strict=True):
+            job.steps.append(step := _step(subcase, entries, actions, bulk.grids, own))
+            with own.gathering():
+                step.actions += _temperatures(job, actions, subcase, entries, references)
+        if not control.nonlinear:
+            del job.steps[1:]
+
+    sections = [bulk.properties[number] for number in _used(bulk)]
+    shells = any(card.name in ("PSHELL", *COMPOSITES) for card in sections)
+    shells &= all(KINDS[kind].dimension < 3 for kind in bulk.kinds)
+    return as_shells_if_needed(draft, shells and draft.mechanics.plane == "stress", fill)
+
+
+def _step(
+    subcase: Subcase,
+    entries: dict[str, Entries],
+    actions: Actions,
+    grids: Grids,
+    refusals: Refusals,
+) -> Step:
+    step = Step(subcase.place, cleared={SUPPORTS, LOADS, TEMPERATURES})
+    given = [(card, 1.0) for card, _ in entries["LOAD"] if card.name == "SPCD"]
+    loads = [entry for entry in entries["LOAD"] if entry[0].name != "SPCD"]
+    for card, rows in grids.supports():
         with refusals.gathering():
-            step.actions += _temperatures(job, actions, own, entries, references)
-        job.steps.append(step)
-    if not control.nonlinear:
-        del job.steps[1:]
-    return job
+            step.actions += actions.held(card, rows, 6)
+    for card, factor in (*entries["SPC"], *given, *loads):
+        with refusals.gathering():
+            step.actions += actions.of(card, factor)
+    return step
+
+
+def _used(bulk: Bulk) -> list[int]:
+    """The numbers of the properties that elements have."""
+    parts = (part for part in bulk.kinds.values() if part.kind != "line2")
+    return sorted({n for part in parts for n in part.property_numbers()} & set(bulk.properties))
 
 
 def _judge_settings(cards: list[Card], nonlinear: bool, refusals: Refusals) -> float:
@@ -90,7 +118,7 @@ def _judge_settings(cards: list[Card], nonlinear: bool, refusals: Refusals) -> f
 
 
 def _materials(bulk: Bulk, control: Control, refusals: Refusals) -> dict[int, Material] | None:
-    """By the number of each property that an element has. None if any is refused."""
+    """By their numbers, those that an element has. None if any is refused."""
     cards = defaultdict(list)
     for card in bulk.others:
         if card.name.startswith("MAT") or card.name == "CREEP":
@@ -99,19 +127,15 @@ def _materials(bulk: Bulk, control: Control, refusals: Refusals) -> dict[int, Ma
     warmed = any(
         "MATERIAL" in s.sets or (control.nonlinear and "TEMP" in s.sets) for s in control.subcases
     )
-    used = {
-        n for part in bulk.kinds.values() if part.kind != "line2" for n in part.property_numbers()
-    }
-    before, found, read = len(refusals.messages), {}, dict[int, Material]()
-    for number in sorted(used & set(bulk.properties)):
+    before, read = len(refusals.messages), dict[int, Material]()
+    for card in (bulk.properties[number] for number in _used(bulk)):
         with refusals.gathering():
-            card = bulk.properties[number]
-            if (material := material_of(card)) not in cards:
-                raise card.error(f"uses the material {material}, which is not defined. Add it.")
-            if material not in read:
-                read[material] = read_material(cards[material], tables, control.nonlinear, warmed)
-            found[number] = read[material]
-    return found if len(refusals.messages) == before else None
+            for number in (*materials_of(card), *shear_material(card)):
+                if number not in cards:
+                    raise card.error(f"uses the material {number}, which is not defined. Add it.")
+                if number not in read:
+                    read[number] = read_material(cards[number], tables, control.nonlinear, warmed)
+    return read if len(refusals.messages) == before else None
 
 
 def _add_sections(job: Job, bulk: Bulk, materials: dict[int, Material]) -> list[float]:
@@ -121,15 +145,16 @@ def _add_sections(job: Job, bulk: Bulk, materials: dict[int, Material]) -> list[
     for part in bulk.kinds.values():
         solid = KINDS[part.kind].dimension == job.mesh.dimension
         for number, rows in runs(part.properties) if solid else ():
-            if number in materials:
-                material, section = materials[number], bulk.properties[number]
+            if number in bulk.properties:
+                section = bulk.properties[number]
+                material = materials[materials_of(section)[0]]
                 formulation = _formulation(job, part.names[rows[0]], part.kind, section)
-                reference = section.real(5) if section.name == "PCOMP" else material.reference
+                reference = section.real(5) if section.name in COMPOSITES else material.reference
                 parts[material.card, formulation, reference].append((number, offset + rows))
         offset += len(part.numbers)
     references = []
     for (card, formulation, reference), found in parts.items():
-        material = materials[found[0][0]]
+        material = materials[card.integer(0)]
         if card.name in ("MAT2", "MAT8") and job.mesh.mechanics.plane != "stress":
             raise card.error("serves only in plane stress. Give a MAT9.")
         names: list[Selector] = list(dict.fromkeys(number for number, _ in found))
@@ -141,7 +166,7 @@ def _add_sections(job: Job, bulk: Bulk, materials: dict[int, Material]) -> list[
 
 
 def _formulation(job: Job, name: str, kind: str, section: Card) -> str:
-    if section.name in ("PSHELL", "PCOMP") and job.mesh.mechanics.plane == "stress":
+    if section.name in ("PSHELL", *COMPOSITES) and job.mesh.mechanics.plane == "stress":
         job.notices.append("The shells are solved in their plane, as all their loads lie in it.")
     if section.name == "PSOLID" and section.text(5) in ("FULL", "1"):
         return "standard"
@@ -177,10 +202,11 @@ def _temperatures(
         return []
     card = entries["TEMP"][0][0]
     found = list(heating(card, actions.temperatures(entries["TEMP"], subcase.sets["TEMP"][0])))
-    pairs = list(zip(job.sections, references, strict=True))
+    pairs = list(zip(job.sections, references, strict=False))
+    expanding = [t for section, t in pairs if any("expansion" in law for law in section.laws)]
     if entries["INITIAL"]:
         job.stress_free = actions.temperatures(entries["INITIAL"], subcase.sets["INITIAL"][0])
-    elif len(values := {t for section, t in pairs if "expansion" in section.law}) <= 1:
+    elif len(values := set(expanding)) <= 1:
         job.stress_free = np.full(len(job.draft.points), max(values, default=0.0))
     else:
         found += [

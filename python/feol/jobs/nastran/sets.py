@@ -13,7 +13,10 @@ _FAMILIES = {
     "SPC": (r"SPC(?!D|R|OFF)\w*", ("SPC", "SPC1"), "SPCADD"),
     "LOAD": (
         r"(FORCE|MOMENT)[12]?|[PS]?LOAD\w*|GRAV|ACCEL1?|RFORCE1?|DAREA|SPCD|SPCR",
-        ("FORCE", "FORCE1", "FORCE2", "MOMENT", "MOMENT1", "MOMENT2", "PLOAD4", "GRAV", "SPCD"),
+        (
+            *("FORCE", "FORCE1", "FORCE2", "MOMENT", "MOMENT1", "MOMENT2"),
+            *("PLOAD2", "PLOAD4", "GRAV", "SPCD"),
+        ),
         "LOAD",
     ),
     "TEMP": (r"TEMP\w*", ("TEMP", "TEMPD"), ""),

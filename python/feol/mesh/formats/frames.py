@@ -69,8 +69,8 @@ def equation_in_frames(
     """From terms of node, axis and weight. The nodes in `frames` have axes of their own."""
     plain = []
     for node, axis, weight in terms:
-        if axis < 3 and node in frames:
-            shares = enumerate(frames[node][:, axis].tolist())
+        if axis < 6 and node in frames:
+            shares = enumerate(frames[node][:, axis % 3].tolist(), axis - axis % 3)
             plain += [(node, i, weight * share) for i, share in shares if abs(share) > 1e-14]
         else:
             plain.append((node, axis, weight))

@@ -89,7 +89,8 @@ class _Analysis:
 
     def vibrate(self, wanted: Frequencies) -> None:
         engine, pencil, free = self._engine, self._pencil, self._engine.layout.free
-        mass = Matrix.sparse(pencil, pencil.mass(inertia_of(engine.layout)[engine.body.elements]))
+        inertia = inertia_of(engine.case.mesh, engine.layout)[engine.body.elements]
+        mass = Matrix.sparse(pencil, pencil.mass(inertia))
         parts = [one.stiffness for one in (self._loads, self._heat) if one and wanted.prestress]
         held = functools.reduce(Matrix.plus, parts) if parts else None
         problem = Eigenproblem(pencil, self._stiffness, held, mass)
@@ -195,7 +196,7 @@ class _Analysis:
         if np.any(found.noise > _NOISY * found.values):
             self._warn(
                 f"Round-off may change the lowest {what} by over 1%. The part is very thin or "
-                "soft for so fine a mesh: use a coarser one, or shells."
+                "soft for so fine a mesh: use a coarser one."
             )
 
     def _warn(self, message: str) -> None:

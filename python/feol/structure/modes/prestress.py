@@ -55,7 +55,8 @@ def _prestress(
             weights.append(np.array([weight]))
     stiffness = Matrix(pencil.geometric(stress), np.hstack(vectors), np.concatenate(weights))
     weights_of_points = engine.body.weights
-    squares = np.sum(stress[:, : engine.hypothesis.strains] ** 2, axis=1), engine.moduli() ** 2
+    acting = 3 if engine.case.mesh.is_shell else engine.hypothesis.strains  # its membrane forces
+    squares = np.sum(stress[:, :acting] ** 2, axis=1), engine.moduli() ** 2
     stressed, stiff = engine.comm.allreduce(np.array(squares) @ weights_of_points)
     moved = abs(u[: len(engine.case.mesh.points)]).max() / (_FARTHEST * engine.length)
     strain = max(np.sqrt(stressed / stiff), moved)
@@ -71,10 +72,11 @@ def _lever_stiffness(
     takes works on the second term, so the stiffness is the symmetric part of f rᵀ, less f · r. A
     distributing coupling is rigid only from its point to the centre of its nodes.
     """
-    forces, levers, n = unbalanced[point.nodes, point.axes], point.levers, len(point.position)
-    if point.weights is not None:
+    moving, levers, n = point.turns == 0, point.levers, len(point.position)
+    forces = unbalanced[point.nodes, point.axes] * moving
+    if point.weights is not None and moving.any():
         forces = np.where(fixed[point.nodes, point.axes], 0.0, forces)
-        levers = np.broadcast_to(point.weights @ levers, levers.shape)
+        levers = np.broadcast_to(np.average(levers, 0, point.weights * moving), levers.shape)
     dyad = np.eye(n)[point.axes].T @ (forces[:, None] * levers)
     matrix = (dyad + dyad.T) / 2 if n == 3 else np.zeros((1, 1))
     # The unknowns and the levers both hold the point's length.

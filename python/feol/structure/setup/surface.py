@@ -14,6 +14,7 @@ from feol.mesh.surfaces import node_table, rotation_length
 from feol.mesh.topology import connected, join, with_offsets
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
+from feol.runtime.ranks import warn
 from feol.runtime.values import within
 from feol.structure.case import Case, Material
 
@@ -146,15 +147,22 @@ class Surface:
         order = np.argsort(keys, kind="stable")
         keys, edges, backward = keys[order], edges[order], backward[order]
         sides, links = _unit(normals[edges[:, 0]] + normals[edges[:, 1]]), []
+        opposite: list[str] = []
         for step in itertools.count(1):  # Any number of elements may share an edge.
             if not len(one := np.flatnonzero(keys[step:] == keys[:-step])):
                 break
             other = one + step
             cosines, alike = np.vecdot(sides[one], sides[other]), backward[one] == backward[other]
             for k in one[alike & (cosines < _OPPOSITE)][:1]:
-                raise self._opposite(edges[k, 0], edges[k + step, 0])
+                opposite.append(self._opposite(edges[k, 0], edges[k + step, 0]))
             smooth = ~alike & (cosines > _FOLD)
             links.append([edges[one[smooth]].ravel(), edges[other[smooth]].ravel()])
+        if opposite and not self._mesh.mechanics.unlike_neighbours:
+            raise InputError(
+                f"{opposite[0]} Reverse the node order on one side (in Gmsh, with ReverseMesh)."
+            )
+        if opposite:
+            warn(f"{opposite[0]} As in the file's program, each has its plies from its own bottom.")
         return np.array([join(pair[side] for pair in links) for side in (0, 1)])
 
     def _edges(self) -> Iterator[Ints]:
@@ -164,14 +172,13 @@ class Surface:
             for face in KINDS[block.kind].faces:
                 yield rows[:, None] + [face[0], face[1], face[-1]]
 
-    def _opposite(self, entry: int, other: int) -> InputError:
+    def _opposite(self, entry: int, other: int) -> str:
         mesh, width = self._mesh, self.nodes.shape[1]
         a, b = (mesh.element_label(k // width) for k in (entry, other))
-        return InputError(
+        return (
             f"{mesh.source}: elements {a} and {b} meet at "
             f"{locate_node(mesh, int(self.nodes.flat[entry]))} with opposite normals, so the top "
-            "of one goes on as the bottom of the other. Reverse the node order on one side (in "
-            "Gmsh, with ReverseMesh)."
+            "of one goes on as the bottom of the other."
         )
 
 

@@ -236,8 +236,8 @@ class Engine:
 
     def begin(self, loading: NodalLoads) -> None:
         """Stand unloaded at the time 0 or, if the loads do not start from zero, at the time -1."""
-        if loading.rests:
-            self.rest(0.0)
+        if loading.rests:  # then it is at the end already
+            self.rest(1.0)
             return
         u, force = loading.at(0)
         heated = any(np.interp(0, *field.amplitude) for field in loading.temperatures)
@@ -263,9 +263,6 @@ class Engine:
 
     def advance(self, loading: NodalLoads, timeline: Timeline) -> None:
         """Take one step. Before the time 0, those steps take no time."""
-        if loading.rests:
-            self.rest(1.0)
-            return
         end, scale = timeline.next_end(self.time), timeline.time_scale(self.time, self._quickest)
         # The times of an earlier pass say nothing of its steps before the time 0.
         prescribed = timeline.prescribed and (self.time >= 0 or self.case.steps.count is not None)

@@ -108,7 +108,8 @@ def _multi_point(model: Model, scope: Scope, fields: list[str], place: Place) ->
             if not np.isfinite(share):
                 raise place.error("the last two nodes are in one place. Give the ends of an edge.")
             weights = [1.0, share - 1, -share]
-        for axis in range(model.dimension):
+        shells = any(name.startswith("S") for name in model.types) and model.dimension == 2
+        for axis in range((3 if kind == "PIN" else 6) if shells else model.dimension):
             yield Equation(
                 np.array(nodes), np.full(len(nodes), axis), np.array(weights), str(place)
             )

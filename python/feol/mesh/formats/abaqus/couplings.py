@@ -43,14 +43,18 @@ class _Reader:
         card.choice("POSITION", ("INPUT",))
         card.choice("ISOTHERMAL", ("NO", "YES"))
         parts = [
-            Coupled(self._nodes(name, card.place), name=self._qualified(name))
+            Coupled(
+                self._nodes(name, card.place),
+                ALL[:3] if key == "PIN NSET" else ALL,
+                name=self._qualified(name),
+            )
             for key in ("NSET", "PIN NSET", "TIE NSET")
             if (name := card.parameters.get(key))
         ]
         if name := card.parameters.get("ELSET"):
             cells = self._model.find(self._scope, "element", name, card.place)
             nodes = distinct(join(block.nodes for block in self._model.cells.take(cells)))
-            parts.append(Coupled(nodes, name=self._qualified(name)))
+            parts.append(Coupled(nodes, ALL, name=self._qualified(name)))
         reference, rotation = (self._node(card, key) for key in ("REF NODE", "ROT NODE"))
         return FileCoupling(str(card.place), "*RIGID BODY", "", "rigid", parts, reference, rotation)
 
@@ -70,7 +74,7 @@ class _Reader:
         part = Coupled(nodes, name=self._qualified(surface))
         start, reference = (str(card.place), "*COUPLING", name), self._node(card, "REF NODE")
         if kind.keyword == "KINEMATIC":
-            part = part._replace(components=tuple(sorted(listed & {0, 1, 2})))
+            part = part._replace(components=tuple(sorted(listed)))
             return FileCoupling(*start, "rigid", [part], reference)
         kind.choice("WEIGHTING METHOD", ("UNIFORM",))
         kind.choice("COUPLING", ("CONTINUUM",))
@@ -85,7 +89,7 @@ class _Reader:
         card.require("REF NODE")
         found: dict[tuple[int, ...], list[Ints]] = defaultdict(list)
         for place, (name, *fields) in card.lines():
-            components = tuple(k for k in (_freedoms(fields, place) if fields else ALL) if k < 3)
+            components = tuple(_freedoms(fields, place) if fields else ALL)
             found[components].append(self._nodes(name, place))
         parts = [Coupled(distinct(join(nodes)), own) for own, nodes in found.items()]
         reference = self._node(card, "REF NODE")

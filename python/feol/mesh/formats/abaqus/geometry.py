@@ -51,7 +51,7 @@ def element_kind(card: Card) -> str:
             return kinds[match[1]]
     what = next((text for start, text in _REFUSED.items() if re.match(start, name)), "elements")
     raise card.place.error(
-        f"{what} of type {name} are not supported. Use CPE, CPS, M3D or flat S elements with 3, "
+        f"{what} of type {name} are not supported. Use CPE, CPS, M3D or S elements with 3, "
         "4, 6 or 8 nodes, or C3D4, C3D6, C3D8, C3D10, C3D15 or C3D20."
     )
 
@@ -69,7 +69,7 @@ def type_notices(types: list[str]) -> list[str]:
     formulations speaks for the types that feol has."""
     types = [name for name, own in zip(types, formulations(types), strict=True) if np.isnan(own)]
     departures = {
-        r"S": "shells ({}) are solved in their plane only, without bending.",
+        r"S": "flat shells ({}) bend only if their material has plies.",
         r"(C3D8|\w+4)R": "reduced-integration elements ({}) are solved fully integrated.",
         r"(?!C3D8R|\w+4R).*\dR": "{} elements are fully integrated by default.",
         r"DC|.*\dR?[HIMTPES]": "{} elements are solved as feol's own: see `formulation`.",

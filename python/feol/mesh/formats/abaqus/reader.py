@@ -14,9 +14,10 @@ from feol.mesh.formats.abaqus.cards import Card, is_abaqus, read_cards
 from feol.mesh.formats.abaqus.couplings import couplings
 from feol.mesh.formats.abaqus.keywords import COUPLINGS, READ, UNMENTIONED, tight
 from feol.mesh.formats.abaqus.scopes import Items, Model, Scope, Tally
-from feol.mesh.formats.abaqus.sections import Sections
+from feol.mesh.formats.abaqus.sections import SECTIONS, Sections
 from feol.mesh.formats.place import passed_over
 from feol.mesh.kinds import KINDS
+from feol.mesh.layups import is_flat
 from feol.mesh.lookup import Lookup
 from feol.mesh.mechanics import FileMechanics
 from feol.mesh.topology import CellTable, join
@@ -55,7 +56,7 @@ def assemble(path: Path, cards: list[Card], notices: list[str]) -> Assembly:
     )
     model = parts.model(scopes, notices)
     sets.define_sets(model)
-    sections = Sections(model)
+    sections = Sections(model, cards)
     mechanics = FileMechanics(
         sections.plane,
         sections.thickness,
@@ -64,8 +65,12 @@ def assemble(path: Path, cards: list[Card], notices: list[str]) -> Assembly:
         tuple(constraints.ties(model)),
         stiffest_axis=_stiffest_axes(cards, sections),
         formulations=geometry.formulations(model.types)[model.type_of_cell],
+        layups=sections.layups.found,
+        layup_of=sections.layup_of,
+        further_mass=next((f"{c.place}: *{c.keyword}" for c in cards if _has_mass(c)), None),
     )
-    notices += parts.notices(model, sections.covered)
+    shell = model.dimension == 2 and (sections.bends or not is_flat(model.points))
+    notices += parts.notices(model, sections.covered, shell)
     used = {*READ, *UNMENTIONED} - (set() if mechanics.equations else {"TRANSFORM"})
     if unused := dict.fromkeys(f"*{card.keyword}" for card in cards if card.keyword not in used):
         notices.append(passed_over(list(unused)))
@@ -73,15 +78,22 @@ def assemble(path: Path, cards: list[Card], notices: list[str]) -> Assembly:
         str(path),
         model.points,
         parts.cells,
-        sets.groups(model, sections.materials),
+        sets.groups(model, sections.materials, shell),
         nodes,
         elements,
         [f"{path}: {notice}" for notice in notices],
         mechanics=mechanics,
         stiff=sections.covered,
         couplings=list(couplings(model, is_abaqus(cards))),
+        shell=sections.bends,
     )
     return Assembly(draft, model, sections)
+
+
+def _has_mass(card: Card) -> bool:
+    return card.keyword == "NONSTRUCTURAL MASS" or (
+        card.keyword in SECTIONS and "DENSITY" in card.parameters
+    )
 
 
 def _stiffest_axes(cards: list[Card], sections: Sections) -> Floats:
@@ -155,12 +167,12 @@ class _Parts:
             notices,
         )
 
-    def notices(self, model: Model, covered: Bools) -> list[str]:
+    def notices(self, model: Model, covered: Bools, shell: bool) -> list[str]:
         pairs = zip(self._types, self.cells, strict=True)
         solids = [name for name, block in pairs if KINDS[block.kind].dimension == model.dimension]
-        notices = geometry.type_notices(solids)
+        notices = [] if shell else geometry.type_notices(solids)
         stress = [name for name in dict.fromkeys(solids) if re.match("CPS|M3D|S", name)]
-        if stress and not covered.any():
+        if stress and not (shell or covered.any()):
             notices.append(
                 f"no section covers the {', '.join(stress)} elements, so their type does not "
                 'choose plane stress. For that, set plane = "stress" in the deck.'

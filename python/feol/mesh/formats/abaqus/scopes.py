@@ -73,6 +73,8 @@ class Scope:
     facets: dict[str, tuple[Block, ...]] = field(default_factory=dict)  # of element surfaces
     # The same faces, with how many times the surface's sets list them.
     listed_facets: dict[str, list[tuple[int, Block]]] = field(default_factory=dict)
+    # The sides of shells: cells, with how many times their top is listed, less their bottom.
+    sides: dict[str, list[tuple[int, Ints]]] = field(default_factory=dict)
     surface_nodes: dict[str, Ints] = field(default_factory=dict)  # of node surfaces
     spellings: dict[str, str] = field(default_factory=dict)  # of the names, which are kept tight
 

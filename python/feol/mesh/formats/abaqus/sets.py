@@ -36,16 +36,20 @@ def define_sets(model: Model) -> None:
         model.notices.append(f"left out numbers that no node or element has from the sets {names}.")
 
 
-def groups(model: Model, materials: dict[str, list[Ints]]) -> list[DraftGroup]:
-    """One group per name. `Instance.Set` is also `Set` if no other scope has that name."""
+def groups(model: Model, materials: dict[str, list[Ints]], shell: bool) -> list[DraftGroup]:
+    """One group per name. `Instance.Set` is also `Set` if no other scope has that name. A surface
+    of shells' sides is a region of a `shell`, and no part of a plane body."""
     plain: dict[str, list[DraftGroup]] = {}
     qualified = []
     for scope in model.scopes.values():
         for key, name in scope.spellings.items():
             nodes = scope.items["node"].sets.get(key, [])
             nodes = [*nodes, scope.surface_nodes[key]] if key in scope.surface_nodes else nodes
+            sides = [cells for _, cells in scope.sides.get(key, ()) if shell]
+            if key in scope.sides and not (sides or nodes or key in scope.items["element"].sets):
+                continue
             content = (
-                distinct(join(scope.items["element"].sets.get(key, []))),
+                distinct(join(scope.items["element"].sets.get(key, sides))),
                 join(nodes) if nodes else None,
                 scope.facets.get(key, ()),
             )
@@ -162,10 +166,13 @@ def _define_surface(model: Model, scope: Scope, card: Card) -> None:
                 (cells[in_shells], _SIDES.get(given, given)),
             ):
                 if len(own) and model.dimension == 2 and side in ("SPOS", "SNEG"):
-                    return  # a side of flat shells, which is no boundary of the plane body
+                    signed = times if side == "SPOS" else -times
+                    scope.sides.setdefault(scope.key(name), []).append((signed, own))
+                    continue
                 for block in model.cells.take(own):
                     facets += [(times, part) for part in _facets(model, block, side, place)]
-        key = scope.key(name)
+        if (key := scope.key(name)) in scope.sides and not facets:
+            return
         scope.facets[key] = by_kind([*scope.facets.get(key, ()), *(part for _, part in facets)])
         scope.listed_facets.setdefault(key, []).extend(facets)
 

@@ -35,9 +35,9 @@ def coupling(card: Card, grids: Grids) -> FileCoupling:
 def _part(card: Card, grids: Grids, first: int, end: int, weight: float) -> Coupled:
     """From a field of components, and the points that follow it."""
     first = next((k for k in range(first, end) if card.text(k)), first)
-    components = tuple(k for k in card.components(first) if k < 3)
+    components = tuple(card.components(first))
     nodes = grids.listed(card, range(first + 1, end))
-    if len(components) < 3 and grids.moves_in[nodes].any():
+    if sum(k < 3 for k in components) < 3 and grids.moves_in[nodes].any():
         raise _in_other_axes(card)
     return Coupled(nodes, components, weight)
 

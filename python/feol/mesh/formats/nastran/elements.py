@@ -57,7 +57,7 @@ _TO_VTK = {
     "wedge15": [*range(9), 12, 13, 14, 9, 10, 11],
     "hex20": [*range(12), 16, 17, 18, 19, 12, 13, 14, 15],
 }
-_NOTHING = (math.nan,) * 4
+_NOTHING = (math.nan,) * 5
 
 
 class Entries:
@@ -88,7 +88,8 @@ class Entries:
         table = np.array(self._integers, np.int64).reshape(len(self.names), -1)
         self.numbers, self.given_properties = table[:, 0], table[:, 1]
         self.properties = np.where(self.given_properties, self.given_properties, self.numbers)
-        self.theta, self.system, self.thickness, self.factor = np.reshape(self._options, (-1, 4)).T
+        options = np.reshape(self._options, (-1, len(_NOTHING))).T
+        self.theta, self.system, self.thickness, self.factor, self.offset = options
         rows = grids.lookup.rows(table[:, 2:])
         for i, j in np.argwhere(rows < 0)[:1]:
             raise self.places[i].error(
@@ -119,8 +120,8 @@ def check_numbers(parts: list[Entries]) -> None:
         raise place.error(f"element {number} is defined twice. Give each its own number.")
 
 
-def _options(card: Card, layout: Layout, end: int) -> tuple[float, float, float, float]:
-    """THETA, MCID, and the mean of the corners' thicknesses, as itself or as a factor."""
+def _options(card: Card, layout: Layout, end: int) -> tuple[float, ...]:
+    """THETA, MCID, the mean of the corners' thicknesses, as itself or as a factor, and ZOFFS."""
     if layout.theta is None or layout.corner_thickness is None:
         if any(card.real(index) for index in range(end, len(card.fields))):
             raise card.error(
@@ -128,8 +129,6 @@ def _options(card: Card, layout: Layout, end: int) -> tuple[float, float, float,
                 "the deck can give an angle and a thickness."
             )
         return _NOTHING
-    if layout.offset and card.real(layout.offset):
-        raise card.error("has an offset, which makes it bend, and feol has no bending. Remove it.")
     theta = system = thickness = factor = math.nan
     if card.text(layout.theta).lstrip("+").isdigit():
         system = card.integer(layout.theta)
@@ -142,4 +141,4 @@ def _options(card: Card, layout: Layout, end: int) -> tuple[float, float, float,
         thickness = sum(card.real(first + i, math.nan) for i in range(count)) / count
         if math.isnan(thickness):
             raise card.error("has a thickness at only some of its corners. Give all, or none.")
-    return theta, system, thickness, factor
+    return theta, system, thickness, factor, card.real(layout.offset) if layout.offset else 0.0

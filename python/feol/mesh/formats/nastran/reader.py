@@ -31,6 +31,8 @@ _HARMLESS = re.compile(
     r"|PARAM|MDLPRM|EIG\w+|NL\w+|TSTEP\w*|FREQ\d?|ITER|[ABCQU]SET1?|OMIT1?|SPOINT"  # solutions
     r"|SET[13]?|PLOTEL\d?|GROUP|DESVAR|DVPREL[12]|DRESP[123]|DCONSTR|DOPTPRM|ECHOO(N|FF)"
 )
+_MASSES = re.compile(r"CONM[12]|CMASS[1-4]|NSM\w*")
+_MASS_FIELDS = {"PSHELL": 7, "PCOMP": 2, "PCOMPG": 2, "PPLANE": 3}  # of what is not structural
 _ADVICE = {
     r"RBE|RBAR|RROD|RTRPLT|RSPLINE|RJOINT|RSSCON": "It joins points rigidly or on average. Write "
     "it as RBE2, RBE3 or MPC entries.",
@@ -63,6 +65,7 @@ class Bulk:
         self.properties: dict[int, Card] = {}
         self.couplings: list[Card] = []
         self.others: list[Card] = []
+        self.masses: list[Card] = []  # the entries that have some beside the materials'
         self._anisotropic: dict[int, Card] = {}
         self._equations: list[Card] = []
         self._unused: dict[str, None] = {}
@@ -84,12 +87,14 @@ class Bulk:
         elif card.name in PROPERTIES:
             if self.properties.setdefault(card.integer(0), card).fields != card.fields:
                 raise card.error("has the number of another property. Give each its own.")
+            self.masses += [card] * bool(card.real(_MASS_FIELDS.get(card.name, len(card.fields))))
         elif card.name in ("MPC", "MPCADD"):
             self._equations.append(card)
         elif card.name in COUPLINGS:
             self.couplings.append(card)
         elif _HARMLESS.fullmatch(card.name):
             self._unused[card.name] = None
+            self.masses += [card] * bool(_MASSES.fullmatch(card.name))
             if keep:
                 self.others.append(card)
             if card.name in ANISOTROPIC:
@@ -132,8 +137,17 @@ class Bulk:
             Numbering(join(part.numbers for part in parts)),
             [f"{path}: {notice}" for notice in notices],
             mechanics=FileMechanics(
-                sections.plane, thickness, axes, tuple(found), stiffest_axis=stiffest
+                sections.plane,
+                thickness,
+                axes,
+                tuple(found),
+                stiffest_axis=stiffest,
+                layups=sections.layups.found,
+                layup_of=np.concatenate(sections.layup_of),
+                further_mass=next((f"{c.place}: {c.name} {c.text(0)}" for c in self.masses), None),
+                unlike_neighbours=True,
             ),
             stiff=np.concatenate(sections.covered),
             couplings=[coupling(card, grids) for card in self.couplings],
+            shell=any(layup.bends for layup in sections.layups.found),
         )
