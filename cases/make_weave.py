@@ -15,8 +15,9 @@ np.savez_compressed(
     HERE / "fabric.npz", phases=image.values, orientation=image.array("orientation")
 )
 
-flat = meshing.grid("quad8", (10, 8))
-along, across = flat.points.T
+flat = meshing.grid("quad8", (14, 8))
+ends = (1 - np.cos(np.linspace(0, np.pi, 15))) / 2  # short elements where the clamped ends bend it
+along, across = np.interp(flat.points[:, 0], np.linspace(0, 1, 15), ends), flat.points[:, 1]
 angle = OPENING * (across - 0.5)
 points = np.column_stack([LENGTH * along, RADIUS * np.sin(angle), RADIUS * np.cos(angle)])
 panel = feol.make_mesh(

@@ -54,7 +54,9 @@ def test_a_large_image_is_a_ply_without_a_mesh():
     loads = held("s0", "x z rx ry rz"), held("t0", "y"), feol.Traction(on="s1", x=1)
     mesh = surface("quad4", 2, 2, lambda s, t: (s, 6 * t, 0 * s))
     ply = feol.Material(rve=feol.Rve(image, phases), layup=[0, 45], ply_thickness=0.25)
-    assert solve(mesh, ply, *loads).reserve_factor == pytest.approx(2, rel=1e-6)
+    result = solve(mesh, ply, *loads)
+    assert result.reserve_factor == pytest.approx(2, rel=1e-6)
+    assert feol.localize(result, ply.rve).peak_stress == pytest.approx({"all": 1}, rel=1e-6)
 
 
 @pytest.mark.parametrize(

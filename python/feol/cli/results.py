@@ -131,7 +131,8 @@ def localize(
     if phase is not None:
         peak = _peak_of(result, phase, alone=(at, time, ply, level) == (None,) * 4)
         at, ply, level = peak["position"], peak.get("ply"), peak.get("height_in_ply")
-    in_ply = ply is not None or any("rve_hash" in entry for entry in ply_entries(result))
+    in_ply = any("rve_hash" in entry for entry in ply_entries(result))
+    in_ply = ply is not None or (in_ply and not _is_in_a_plate(result, at))
     cell = _cell_in_ply(result, at, ply, rve) if in_ply else _cell_at(result, at, rve)
     describe_image(cell)
     predicted = method != "fe" and (method is not None or model is not None)
@@ -211,6 +212,15 @@ def _peak_of(result: "feol.Result", phase: str, alone: bool) -> dict[str, Any]:
         )
         raise InputError(f"{result.mesh.source} has no peak stress of a phase '{phase}'. {advice}")
     return dict(peaks[phase])
+
+
+def _is_in_a_plate(result: "feol.Result", at: list[float] | None) -> bool:
+    """Whether the point to look at is of a plate cell, in a shell that has plies too."""
+    from feol.results.localize import choose_point
+
+    materials = result.summary["materials"]
+    point = choose_point(result, list(range(1, len(materials) + 1)), at)
+    return "plate" in materials[result.elements["material"][result.points["element"][point]] - 1]
 
 
 def _cell_at(result: "feol.Result", at: list[float] | None, deck: Path | None) -> "feol.Rve":
