@@ -26,6 +26,7 @@ from feol import meshing
 from feol.mechanics import closure
 from feol.mesh.images import Image
 from feol.mesh.mechanics import FileMechanics
+from interruptions import forbid_starting, stopped
 from support import differences, feol_json, relative
 
 TENSOR = [0.6, 0.3, 0.1, 0.1, -0.05, 0.12]
@@ -209,9 +210,28 @@ def test_a_plastic_part_by_its_model_against_fe2():
         case = bar(mesh, [material], 0.015, plane="stress", steps=feol.Steps(count=3))
         results[method] = feol.run(case)
     assert results["fe2"].summary["dissipated_work"] > 0
-    assert relative(results[None].points["stress"], results["fe2"].points["stress"]) < 0.01
+    ours, true = results[None], results["fe2"]
+    assert ours.error_estimate < 0.01
+    assert relative(ours.points["stress"], true.points["stress"]) < 0.01
+    assert ours.summary["dissipated_work"] == pytest.approx(true.summary["dissipated_work"], 0.01)
 
 
+@pytest.mark.parametrize("way", ["averaged", "inner cell"])
+def test_a_run_goes_on_from_its_checkpoint(way, tmp_path, monkeypatch):
+    mesh = with_field(meshing.grid("quad4", (2, 1)), a=tensors_of(2))
+    material = feol.Material(rve=yielding_ply(), orientation_tensor="a")
+    if way == "inner cell":
+        outer = feol.Rve(block(2), [feol.Phase(rve=yielding_ply(), method="reduced")])
+        material = feol.Material(rve=outer, method="fe2")
+    case = bar(mesh, [material], 0.015, steps=feol.Steps(count=3))
+    right = feol.run(case)
+    with stopped(monkeypatch, lambda record: record.plan.number == 1 and record.time > 0.5):
+        feol.run(case, out=tmp_path)
+    forbid_starting(monkeypatch)
+    assert relative(feol.run(case, out=tmp_path).displacement, right.displacement) < 1e-5
+
+
+@pytest.mark.verify
 def test_the_model_of_a_cell_keeps_each_points_tensor():
     mesh = with_field(meshing.grid("quad4", (2, 1)), a=tensors_of(2))
     phase = feol.Phase(rve=yielding_ply(), orientation_tensor="a", method="reduced")

@@ -123,12 +123,18 @@ class Averaging:
         mean = self._mean(strain_rotation(axes).mT @ stress[:, None])
         return strain_tensor(np.linalg.solve(self.stiffnesses, mean)[..., 0], 3)
 
+    @functools.cached_property
+    def parts(self) -> tuple[Floats, Floats]:
+        """Of a law that is not linear: its axes (k, parts, 3, 3) in the mesh's, and the weights.
+        Directions that no tensor needs are left out."""
+        axes, weights = self._directions
+        needed = weights.max(axis=0) > 1e-12
+        return self.axes[:, None] @ axes[:, needed, 0] @ self._turn, weights[:, needed]
+
     def native(self, aligned: materials.NativeMaterial, chosen: Ints) -> materials.NativeMaterial:
         """For all six strains, in the mesh's axes. Point p has the tensor chosen[p]."""
-        used, chosen = np.unique(chosen, return_inverse=True)
-        axes, weights = closure.weighted_directions(self._values[used])
-        needed = weights.max(axis=0) > 1e-12
-        axes, weights = self.axes[used, None] @ axes[:, needed] @ self._turn, weights[:, needed]
+        used, chosen = np.unique(chosen if len(chosen) else np.zeros(1, int), return_inverse=True)
+        axes, weights = (values[used] for values in self.parts)
         count = weights.shape[1]
         parts = (count * chosen[:, None] + np.arange(count)).ravel()
         turned = materials.rotated(aligned, strain_rotation(axes.reshape(-1, 3, 3)), parts)

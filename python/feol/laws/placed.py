@@ -35,10 +35,10 @@ class PlacedLaw:
         same = all(len(set(values or [0])) == 1 for values in (law.expansion, law.conductivity))
         self.axes = None if self.behaviour.isotropic and same and not keeps_axes else axes
         self.orientations = self.axes  # as they were given, for another placing of the law
-        self._averaging: Averaging | None = None
+        self.averaging: Averaging | None = None
         if isinstance(law, Averaged) and axes is not None:
-            self._averaging = Averaging(law, axes)
-            self.axes = self._averaging.axes
+            self.averaging = Averaging(law, axes)
+            self.axes = self.averaging.axes
         self.linear, self.has_history = self.behaviour.linear, self.behaviour.has_history
         self.formulation, self.poisson = formulation, poisson_ratio(self.behaviour.stiffness, 3)
         self.mixed = is_mixed(formulation, hypothesis, self.has_history, self.poisson)
@@ -54,7 +54,7 @@ class PlacedLaw:
     @functools.cached_property
     def solid_stiffnesses(self) -> Floats:
         """(k, 6, 6): the tangents at rest in the mesh's axes, whatever the hypothesis."""
-        own = self.behaviour.stiffness if self._averaging is None else self._averaging.stiffnesses
+        own = self.behaviour.stiffness if self.averaging is None else self.averaging.stiffnesses
         return self._rotations.mT @ own @ self._rotations
 
     @functools.cached_property
@@ -78,8 +78,8 @@ class PlacedLaw:
     def _tensors(self, key: str) -> Floats | None:
         """(k, 3, 3) in the mesh's axes."""
         axes, own = np.eye(3)[None] if self.axes is None else self.axes, tensor_of(self.law, key)
-        if self._averaging is not None:
-            own = self._averaging.tensors(key)
+        if self.averaging is not None:
+            own = self.averaging.tensors(key)
         return None if own is None else axes @ own @ axes.mT
 
     @property
@@ -115,8 +115,8 @@ class PlacedLaw:
     def native(self, chosen: Ints | None = None) -> materials.NativeMaterial:
         """The Fortran material. `chosen` is each point's orientation, and repeats as needed."""
         hypothesis, behaviour = self.hypothesis, self.behaviour
-        if self._averaging is not None:
-            return self._averaged(np.zeros(1, int) if chosen is None or not len(chosen) else chosen)
+        if self.averaging is not None:
+            return self._averaged(np.zeros(1, int) if chosen is None else chosen)
         heated = any(self.law.expansion or ()) and not behaviour.expands_itself
         if not heated and self.linear and len(self._rotations) == 1:
             return materials.linear(self.stiffness[:, : hypothesis.strains], hypothesis.kinematics)
@@ -128,10 +128,10 @@ class PlacedLaw:
         return materials.placed(material, hypothesis, self.axes, chosen)
 
     def _averaged(self, chosen: Ints) -> materials.NativeMaterial:
-        assert isinstance(self.law, Averaged) and self._averaging is not None
+        assert isinstance(self.law, Averaged) and self.averaging is not None
         if not self.linear:
             aligned = PlacedLaw(self.law.aligned, Hypothesis.SOLID).native()
-            return materials.placed(self._averaging.native(aligned, chosen), self.hypothesis)
+            return materials.placed(self.averaging.native(aligned, chosen), self.hypothesis)
         heat, own = self.thermal_stresses, self.stiffnesses[..., : self.hypothesis.strains]
         matrices = np.dstack([own, np.zeros(own.shape[:2]) if heat is None else heat])
         return materials.linear_table(matrices, chosen, self.hypothesis.kinematics)

@@ -390,6 +390,14 @@ def has_strength(rve: Rve | None) -> bool:
     return any(phase.strength for phase in rve.phases) or bool(inner_strengths(rve))
 
 
+def without_strengths(rve: Rve) -> Rve:
+    if not has_strength(rve):
+        return rve
+    phases = [p.replace(strength=None, rve=p.rve and without_strengths(p.rve)) for p in rve.phases]
+    with kept_notices():
+        return variant_of(rve, phases, {})
+
+
 def _warn_of_unrated(rve: Rve) -> None:
     for number, (name, phase) in enumerate(zip(rve.phase_names, rve.phases, strict=True)):
         if not phase.strength and has_strength(phase.rve) and number not in inner_strengths(rve):

@@ -119,7 +119,7 @@ def _problem(engine: Engine, record: Pass) -> dict[str, Any]:
         "deck": deck and str(deck.absolute()),
         "materials": [
             {"method": s.method}
-            | (described_cell(s.rve) if s.rve else {})
+            | (described_cell(s.rve) if s.rve and not s.averages_a_model else {})
             | ({"parameter_fields": list(s.variation.names)} if s.variation else {})
             | (_model_keys(model, s.variation is not None) if s.approximate and model else {})
             | {"formulation": _main_formulation(engine, number)}

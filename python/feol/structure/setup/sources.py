@@ -18,7 +18,7 @@ from feol.rve.solver import CellSolver
 from feol.server import load_model, model_for
 from feol.strength.phases import has_strength
 from feol.structure.case import Material
-from feol.structure.setup.averaging import as_averaged
+from feol.structure.setup.averaging import as_averaged, modelled_cell
 from feol.structure.setup.variation import Variation
 from feol.training import check_method, default_method, family_ranges, train, warn_of_outside
 
@@ -57,6 +57,10 @@ class Source:
                 raise InputError(
                     "it is under a temperature, but its law has no expansion. Add one; it may be 0."
                 )
+            if (cell := modelled_cell(given)) is not None:  # its law only describes the average
+                material = material.model_copy(update={"model": given.model})
+                solver = solver_for_models(cell)
+                return cls(material, heated, "reduced", cell, solver, before_averaging=given)
             return cls(material, heated, "law", None, before_averaging=given)
         solver = solver_of(rve)
         if heated:
@@ -73,17 +77,15 @@ class Source:
 
     @property
     def averages_a_model(self) -> bool:
-        """Whether a model of a cell stands within its law, where no parameter reaches it."""
-        cell = self.rve is None and self.given.rve is not None
-        return cell and not self.linear and self.given.method != "fe2"
+        """Whether its model answers for several directions of fibres at each point."""
+        return self.rve is not None and self.material.orientation_tensor is not None
 
     @property
     def behaviours(self) -> list[Behaviour]:
         """Of its law, or of its cell's phases."""
-        if self.material.law is not None:
-            return [behaviour_of(self.material.law)]
+        own = [behaviour_of(self.material.law)] if self.material.law else []
         cells = [self.solver, self.model.solver if self.model and self.approximate else None]
-        return list(dict.fromkeys(law.behaviour for cell in cells if cell for law in cell.laws))
+        return [*own, *dict.fromkeys(law.behaviour for cell in cells if cell for law in cell.laws)]
 
     @property
     def approximate(self) -> bool:
@@ -139,6 +141,11 @@ class Source:
                 raise InputError(
                     "the material is under a temperature, which its model does not take. Train "
                     "one with the method reduced."
+                )
+            if self.averages_a_model and not KINDS[model.kind].takes_history:
+                raise InputError(
+                    "under an orientation tensor, the model must be a reduced cell. Train one "
+                    "with the method reduced."
                 )
         self.model = model
         if model.rve.hash != self.rve.hash:
@@ -206,7 +213,7 @@ class Source:
         """In the material's own axes: 6×6, or 3×3 for a cell in a plane."""
         if self.material.law is not None and self.variation is not None:
             return self.variation.least_compressible()
-        if self.material.law is not None:
+        if self.material.law is not None and self.rve is None:
             return behaviour_of(self.material.law).stiffness
         if self.model is not None and not self.model.rve.finite:
             return self.model.respond(np.zeros((1, len(self.model.max_strain))))[1][0]

@@ -23,6 +23,7 @@ from feol.structure.setup.layout import Layout
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.sources import Source
 from feol.structure.setup.timeline import Timeline
+from feol.structure.solve.averaged_region import AveragedRegion
 from feol.structure.solve.ply_points import PlyPoints
 from feol.structure.solve.pressures import FollowerPressures
 from feol.structure.solve.regions import MaterialRegion, SectionRegion
@@ -51,6 +52,8 @@ class Trend(NamedTuple):
 
 
 def new_region(source: Source, *place: Any) -> MaterialRegion:
+    if source.averages_a_model:
+        return AveragedRegion(source, *place)
     return (MaterialRegion if source.variation is None else VariedRegion)(source, *place)
 
 

@@ -75,7 +75,7 @@ class MaterialRegion:
         made = []
         if self.law is not None and self._body.kinematics.finite:
             made.append((finite_native(self.law, self._chosen), ~self.exact))
-        elif self.law is not None:
+        elif self.law is not None and self.rve is None:
             made.append((self._of_law(), ~self.exact))
         elif self.model is not None:
             made.append((self._placed(self._of_model(exact_tangent), ~self.exact), ~self.exact))

@@ -31,7 +31,7 @@ class Margin:
         self._solves = {
             number: TrueSolves(self._rater, number, paths, shares)
             for number, region in enumerate(self._engine.regions)
-            if region.rve is not None and paths.kept
+            if region.rve is not None and paths.kept and not region.source.averages_a_model
         }
         self._searches: dict[int, Search] = {}
         self._exact = np.array(ratings.largest_own)  # by step, the largest that needs no solve
