@@ -25,6 +25,8 @@ nav:
       - weaves.md
       - plates.md
       - images.md
+      - nested.md
+      - short-fibres.md
       - couplings.md
       - shells.md
       - strength.md

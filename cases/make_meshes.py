@@ -24,6 +24,7 @@ from feol.meshing import (
     rve3,
     sphere,
 )
+from feol.meshing.lattice import lattice
 
 
 def rve_sphere() -> Mesh:
@@ -69,10 +70,29 @@ def laminate() -> Mesh:
     )
 
 
+def lug() -> Mesh:
+    """A strap, 22 wide, with a round end about a bore of diameter 10."""
+    unit = lattice("quad8", (8, 72), ring=True)
+    outward, around = unit.points.T
+    turn = np.exp(2j * np.pi * around)
+    half = np.minimum(around, 1 - around) * 72  # in elements, from the tip
+    edge = np.interp(half, [18, 31, 36], [11j, -30 + 11j, -30])
+    edge = np.where(half <= 18, 11 * turn, np.where(around < 0.5, edge, edge.conj()))
+    share = (3**outward - 1) / 2
+    z = (1 - share) * 5 * turn + share * edge
+    sides = {"root": z.real < 1e-9 - 30, "pin": (outward == 0) & (half < 9.1)}
+    return make_mesh(
+        np.column_stack([z.real, z.imag]),
+        {"quad8": unit.nodes},
+        regions={"body": np.arange(len(unit.nodes))},
+        boundaries={name: np.flatnonzero(nodes) for name, nodes in sides.items()},
+    )
+
+
 MESHES: dict[str, Callable[[], Mesh]] = {
     make.__name__: make
     for make in (
-        *(cook, l_profile, plate, bracket, hysteresis, laminate),
+        *(cook, l_profile, plate, bracket, hysteresis, laminate, lug),
         *(rve1, rve2, rve3, rve_sphere, glass_epoxy, ply),
     )
 }

@@ -30,6 +30,9 @@ LAWS = {
     "fibre": lambda: feol.TransverselyIsotropic(
         **FIBRE, poisson_transverse=0.4, axis="y", expansion=[ALPHA, -1e-6, ALPHA]
     ),
+    "estimate": lambda: feol.MoriTanaka(
+        matrix=LAWS["linear"](), fibre=LAWS["fibre"](), fraction=0.3, aspect=10
+    ),
     "nonlinear": lambda: feol.NonlinearElastic(**MATRIX, expansion=ALPHA),
     "energy": lambda: feol.EnergyLaw(energy=quartic, convex=True, expansion=ALPHA),
     "plastic": lambda: feol.Plastic(**EPOXY, **YIELDING, kinematic=200, expansion=ALPHA),
@@ -102,7 +105,8 @@ def by_element(case):
     """Each element is a member of its own, though they hardly differ."""
     (material,) = case.materials
     field = ALPHA * (1 + 1e-12 * np.arange(case.mesh.element_count))
-    return case.replace(materials=[material.replace(parameters={"all.expansion.x": field})])
+    name = next(name for name in feol.parameters_of(case) if name.endswith("expansion.x"))
+    return case.replace(materials=[material.replace(parameters={name: field})])
 
 
 def check(name, setting, change=lambda case: case):
@@ -132,6 +136,36 @@ def test_a_block_follows_one_point(name, setting):
 @pytest.mark.parametrize("name", LAWS)
 def test_the_same_with_parameters_by_element(name, setting):
     check(name, setting, by_element)
+
+
+def check_levels(way, plane):
+    """The inner cell is two layers, one of which flows."""
+    layers = meshing.grid("quad4", (2, 1), regions=lambda x: np.where(x[:, 0] < 0.5, "a", "b"))
+    phases = [
+        feol.Phase(region="a", law=LAWS["plastic"]()),
+        feol.Phase(region="b", law=LAWS["fibre"]()),
+    ]
+    keys = {"rve": feol.Rve(layers, phases, plane="generalized")}
+    if way != "phase":
+        keys |= {"orientation_tensor": [0.6, 0.3, 0.1, 0, 0, 0], "axes": "yzx"}
+    outer = feol.Rve(meshing.grid("quad4", (1, 1)), [feol.Phase(**keys)], plane="generalized")
+    material = feol.Material(
+        **(keys if way == "averaged material" else {"rve": outer}), method="fe2"
+    )
+    case = block("linear", plane, "quad4" if plane else "hex8", "law")
+    strains = np.full((4, 6), np.nan)
+    strains[:, 0], strains[:, 2] = STRETCH, 0 if plane == "strain" else np.nan
+    point = feol.follow_path(outer, strains, time=TIMES, temperature=HEAT)
+    result = feol.run(case.replace(materials=[material]))
+    assert relative(result.history["reaction_right_x"][1:], point.stress[:, 0]) < 1e-5
+    assert result.summary["dissipated_work"] == pytest.approx(point.dissipated_work[-1], rel=1e-4)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("plane", ["strain", "stress", None])
+@pytest.mark.parametrize("way", ["phase", "averaged phase", "averaged material"])
+def test_cells_within_cells_and_averages_follow_one_point(way, plane):
+    check_levels(way, plane)
 
 
 def test_the_manual_shows_the_table():
@@ -177,3 +211,5 @@ if __name__ == "__main__":
     check("plastic", SETTINGS[5], by_element)
     for setting in SETTINGS[1::3]:
         check("paraboloid", setting)
+    check_levels("phase", "stress")
+    check_levels("averaged material", "strain")

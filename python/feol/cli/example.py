@@ -17,6 +17,7 @@ _PLANE_RVES = ("rve1.toml", "rve2.toml", "rve3.toml")  # any of them fits any 2D
 _LINEAR = ("linear-elastic", "anisotropic-elastic")
 _TABLES = {
     "glass_epoxy.toml": ("cycle.csv",),
+    "lug.toml": ("lug_fibres.csv",),
     "paraboloid.toml": ("cycle.csv",),
     "polycrystal.toml": ("grains.csv",),
 }

@@ -42,7 +42,7 @@ _Shapes = tuple[tuple[float, ...], ...]
     "count",
     type=int,
     metavar="N",
-    help="Place N equal circles at random, or spheres with --element tet10.",
+    help="Place N equal circles at random, or spheres with --element tet10, or short fibres.",
 )
 @click.option(
     "--array",
@@ -57,7 +57,12 @@ _Shapes = tuple[tuple[float, ...], ...]
     "--coating", default=0.0, metavar="T", help="Coat each inclusion, T times its radius thick."
 )
 @click.option("--seed", default=0, metavar="S", show_default=True, help="The seed of --random.")
-@click.option("--gap", default=0.1, metavar="G", show_default=True, help="Its least gap, in radii.")
+@click.option(
+    "--gap",
+    default=0.1,
+    metavar="G",
+    help="Its least gap, in radii.  [default: 0.1, or 0.4 for short fibres]",
+)
 @click.option(
     "--size",
     type=float,
@@ -103,6 +108,7 @@ def mesh(
       feol mesh fabric.toml --weave twill --spacing 2 --width 1.9 --thickness 0.12 --fraction 0.5
       feol mesh core.toml --honeycomb --spacing 6.4 --thickness 0.05 --double
       feol mesh foam.toml --lattice kelvin --fraction 0.1
+      feol mesh moulded.toml --aspect 20 --fraction 0.16 --tensor 0.8 0.15 0.05
     """
     from feol import meshing
     from feol.mesh import write_mesh
@@ -112,7 +118,8 @@ def mesh(
     if kind := chosen_kind(fabric):
         _beside(deck, force, ".toml")
         beside = functools.partial(_beside, deck, force)
-        make_fabric(kind, deck, beside, fabric | {"fraction": fraction})
+        shared = {"fraction": fraction, "count": count, "seed": seed, "gap": gap}
+        make_fabric(kind, deck, beside, fabric | shared)
         return
     mesh_file = _beside(deck, force, ".msh")
     inclusions = [
@@ -188,5 +195,5 @@ def _check_choice(shapes: bool, random: bool, array: bool, fraction: bool) -> No
         raise InputError(
             "The cell has no inclusions. Give --circle X Y R, --ellipse X Y A B ANGLE, --sphere "
             "X Y Z R, or --fraction F with --random N or --array hexagonal; or --weave, "
-            "--honeycomb or --lattice."
+            "--honeycomb, --lattice or --aspect."
         )

@@ -1,4 +1,4 @@
-"""The part of `feol mesh` that makes weaves, honeycombs and strut lattices."""
+"""The part of `feol mesh` that makes weaves, honeycombs, strut lattices and short fibres."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +20,7 @@ _TAKES = {
     "weave": (("spacing", "width", "thickness"), ("fraction", "height", "voxels", "plate")),
     "honeycomb": (("spacing", "thickness"), ("double", "height", "faces", "plate")),
     "lattice": ((), ("spacing", "thickness", "fraction", "voxels", "faces", "plate")),
+    "aspect": (("fraction",), ("tensor", "count", "seed", "gap", "voxels")),
 }
 _OPTIONS = (
     click.option(
@@ -32,6 +33,15 @@ _OPTIONS = (
         "--lattice",
         type=choice("cubic", "bcc", "fcc", "octet", "kelvin"),
         help="Make a lattice of round struts.",
+    ),
+    click.option(
+        "--aspect", type=float, metavar="A", help="Make short fibres, A times as long as thick."
+    ),
+    click.option(
+        "--tensor",
+        type=Vector(),
+        metavar="XX YY ZZ [XY YZ XZ]",
+        help="Their orientation tensor.  [default: all along z]",
     ),
     click.option(
         "--spacing",
@@ -81,7 +91,8 @@ def chosen_kind(options: dict[str, Any]) -> str | None:
     for name in (name for name in given if name not in (*needed, *optional, kind, "deck", "force")):
         raise InputError(f"{given[name]} does not go with --{kind}. Remove it.")
     if lacking := [f"--{name}" for name in needed if name not in given]:
-        raise InputError(f"--{kind} needs {' and '.join(lacking)}. Give it in your unit of length.")
+        advice = "Add it." if kind == "aspect" else "Give it in your unit of length."
+        raise InputError(f"--{kind} needs {' and '.join(lacking)}. {advice}")
     if "faces" in given and "plate" not in given:
         raise InputError("--faces makes a sandwich, which is a plate. Add --plate.")
     return kind
@@ -94,7 +105,8 @@ def make_fabric(
     from feol.runtime.files import prepare_folder
 
     prepare_folder(deck.parent)
-    {"weave": _weave, "honeycomb": _honeycomb, "lattice": _lattice}[kind](deck, beside, options)
+    makers = {"weave": _weave, "honeycomb": _honeycomb, "lattice": _lattice, "aspect": _fibres}
+    makers[kind](deck, beside, options)
 
 
 def _weave(deck: Path, beside: Callable[[str], Path], options: dict[str, Any]) -> None:
@@ -170,6 +182,25 @@ def _lattice(deck: Path, beside: Callable[[str], Path], options: dict[str, Any])
     said = f"A cell of the {content}."
     write_text(deck, lattice_deck(file.name, image.spacing, said, options["plate"], in_face[0]))
     click.echo(f"{deck}: a deck with aluminium; edit it to give your own material")
+
+
+def _fibres(deck: Path, beside: Callable[[str], Path], options: dict[str, Any]) -> None:
+    from feol import meshing
+    from feol.mechanics.components import SHARE, as_strain
+    from feol.meshing.starter_deck import short_fibre_deck
+    from feol.runtime.files import write_text
+
+    file, source = beside(".npz"), click.get_current_context().get_parameter_source
+    keys = ("tensor", "count", "seed", "gap", "voxels")
+    given = {key: options[key] for key in keys if source(key) is not ParameterSource.DEFAULT}
+    image = meshing.short_fibres(options["aspect"], options["fraction"], **given)
+    lines = image.array("direction")[image.values > 0].astype(float)
+    tensor = (as_strain(lines.T @ lines) * SHARE / len(lines)).round(3) + 0.0
+    content = f"short fibres of the aspect ratio {options['aspect']:g}, volume fraction "
+    content += f"{image.values.mean():.4g}, orientation tensor {' '.join(f'{x:g}' for x in tensor)}"
+    _write_image(file, image, content)
+    write_text(deck, short_fibre_deck(file.name, image.spacing, f"A cell of {content}."))
+    click.echo(f"{deck}: a deck with glass in polyamide; edit it to give your own materials")
 
 
 def _write_image(path: Path, image: "Image", content: str) -> None:

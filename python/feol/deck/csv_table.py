@@ -74,9 +74,13 @@ class Row:
 
 def read_rows(path: str | os.PathLike[str], what: str) -> list[Row]:
     """The rows that hold anything. `what` names the file in messages."""
+    return rows_in(read_text(path, what, MAX_TABLE_BYTES), path)
+
+
+def rows_in(text: str, path: str | os.PathLike[str]) -> list[Row]:
     lines = [
         (number, line.strip(" "))
-        for number, line in _records(_plain(read_text(path, what, MAX_TABLE_BYTES)))
+        for number, line in _records(_plain(text))
         if line.strip(' \t,;|"') and not line.lower().lstrip('"').startswith(("sep=", "```"))
     ]
     last = next((line for _, line in reversed(lines) if not _COMMENT.match(line)), "")

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from feol.deck.csv_table import Row, is_number, read_rows, split_heading
+from feol.deck.csv_table import Row, is_number, rows_in, split_heading
 from feol.laws.tensor_input import component_named, order_given
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
 from feol.runtime.files import StrPath
+from feol.runtime.text import read_text
 
+_MOST_BYTES = 2**29
+_HEAD = 200  # lines, within which the numbers start
 _ELEMENT = re.compile(r"(element|elem|el|e|cell)?(ids?|number|no\.?|label)?")
 _POSITION = re.compile(r"(?:centroid|centre|center|position|coord|c)?([xyz])")
 # What stands before the components in a table without a header, by the number of its columns.
@@ -28,14 +31,24 @@ def read_tensors(path: StrPath, order: str | Sequence[str] | None = None) -> dic
         stated = None if order is None else order_given(order)
     except ValueError as error:
         raise InputError(f"{path}: {error}.") from None
-    rows = read_rows(path, "table of orientation tensors")
+    text = read_text(path, "table of orientation tensors", _MOST_BYTES)
+    lines = text.split("\n")
+    rows = rows_in("\n".join(lines[:_HEAD]), path)
     start = next((k for k, row in enumerate(rows) if _is_data(row)), None)
     if start is None:
         raise InputError(f"{path}: no row holds a tensor. Give one for each element or position.")
     width = len(rows[start].cells)
     header = [split_heading(cell)[0] for cell in rows[start - 1].cells] if start else []
     names = _columns(rows[start], header if len(header) == width else [], stated)
-    columns = _numbers([row for row in rows[start:] if not row.comment], names)
+    places = {name: names.index(name) for name in names if name}  # a12 stands for a21 too
+    if (plain := _plain_numbers(lines[rows[start].line - 1 :], width)) is not None:
+        columns = {name: plain[:, k] for name, k in places.items()}
+    else:
+        rows = [row for row in rows_in(text, path)[start:] if not row.comment]
+        labels = [name or f"column {k + 1}" for k, name in enumerate(names)]
+        for row in rows:
+            row.check_width(width, labels)
+        columns = {key: np.array([row.number(k, key) for row in rows]) for key, k in places.items()}
     found = tuple(name for name in columns if len(name) == 2)
     table = {"source": str(path), "order": found}
     given: dict[str, Any] = table | {"values": np.column_stack([columns[name] for name in found])}
@@ -94,10 +107,11 @@ def _place_named(name: str) -> str | None:
     return "element" if name and _ELEMENT.fullmatch(name) else None
 
 
-def _numbers(rows: list[Row], names: list[str | None]) -> dict[str, Floats]:
-    """Of two columns with one name, such as a12 and a21, the first."""
-    labels = [name or f"column {k + 1}" for k, name in enumerate(names)]
-    for row in rows:
-        row.check_width(len(names), labels)
-    places = {name: names.index(name) for name in names if name}
-    return {name: np.array([row.number(k, name) for row in rows]) for name, k in places.items()}
+def _plain_numbers(lines: list[str], width: int) -> Floats | None:
+    """The quick way for what a program has written. None for anything else, or for any fault."""
+    delimiter = next((mark for mark in ";," if mark in lines[0]), None)
+    try:
+        values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return values if values.shape[1] == width and np.isfinite(values).all() else None

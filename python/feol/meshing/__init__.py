@@ -5,6 +5,7 @@ Only `periodic_cell` needs Gmsh, which it loads when it is called.
 
 from feol.meshing.cells import periodic_cell
 from feol.meshing.fibre_arrays import fibre_array
+from feol.meshing.fibre_images import short_fibres
 from feol.meshing.honeycombs import honeycomb
 from feol.meshing.inclusions import Inclusion, circle, ellipse, sphere, volume_fraction
 from feol.meshing.packing import random_inclusions
@@ -30,6 +31,7 @@ __all__ = [
     "rve1",
     "rve2",
     "rve3",
+    "short_fibres",
     "sphere",
     "strut_lattice",
     "volume_fraction",

@@ -89,6 +89,33 @@ def _quoted(name: str) -> str:
     return json.dumps(name, ensure_ascii=False)  # TOML reads JSON's escapes
 
 
+_SHORT_FIBRES = """
+# Typical of glass in a dry polyamide, in MPa, 1/K, W/(m K) and t/mm³. Replace them with your own.
+
+[[phase]]
+region = 0  # the matrix
+law = "linear-elastic"
+young = 3000.0
+poisson = 0.38
+expansion = 85e-6
+conductivity = 0.27
+density = 1.14e-9
+
+[[phase]]
+region = 1  # the fibres; a law that has an axis needs orientation = {z = "direction"}
+law = "linear-elastic"
+young = 72000.0
+poisson = 0.22
+expansion = 5e-6
+conductivity = 1.1
+density = 2.55e-9
+"""
+
+
+def short_fibre_deck(image_name: str, spacing: Iterable[float], description: str) -> str:
+    return _image_head(image_name, spacing, description, plate=False) + _SHORT_FIBRES
+
+
 def _image_head(name: str, spacing: Iterable[float], description: str, plate: bool) -> str:
     sides = [float(f"{side:.12g}") for side in spacing]
     return f"# {description}\nimage = {_quoted(name)}\nspacing = {sides}\n{_PLATE * plate}"

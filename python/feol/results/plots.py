@@ -18,6 +18,7 @@ from feol.results.cell_fields import at_cell_nodes
 from feol.results.compare import compare
 from feol.results.coupling_plot import draw_couplings
 from feol.results.drawing import draw, mark, view_of
+from feol.results.fibre_plot import draw_fibres, tensor_fields
 from feol.results.image_plot import figure_with_image
 from feol.results.localize import Localization
 from feol.results.mode_plot import draw_mode, modes_figure
@@ -74,8 +75,7 @@ def plot(
         names = (f"material_stress_{key}" for key in MATERIAL_COMPONENTS)
         elements |= dict(zip(names, turned.T, strict=True))
     if (tensors := result.elements.get("orientation_tensor")) is not None:
-        pairs = zip(STRAINS[3], tensors.T, strict=True)
-        elements |= {f"orientation_tensor_{name}": values for name, values in pairs}
+        elements |= tensor_fields(tensors)
     if ply is not None:
         elements, angles = ply_elements(result, ply, rve)
         nodal = {k: v for k, v in nodal.items() if k.startswith(("displacement", "rotation"))}
@@ -100,6 +100,9 @@ def plot(
         if name in _IN_PERCENT:
             values, title = 100 * values, _IN_PERCENT[name]
         style: dict[str, Any] = {"cmap": "YlOrRd", "vmin": 0} if name == "mesh_error" else {}
+        if name == "orientation_tensor":
+            style = {"cmap": "YlGn", "vmin": 1 / 3, "vmax": 1}
+            title += ": largest principal value"
         if name == "critical_ply":
             count = int(values.max()) + 1
             style = {"cmap": colormaps["turbo"].resampled(count), "vmin": -0.5, "vmax": count - 0.5}
@@ -114,6 +117,8 @@ def plot(
             **style,
         )
         draw_couplings(axes, result, scale, seen)
+        if name == "orientation_tensor" and tensors is not None:
+            draw_fibres(axes, mesh, deformed, tensors)
         worst = result.summary.get("strength", {})
         rated = name == "inverse_reserve_factor" and result.reserve_factor is not None
         if rated and ply in (None, worst["ply"]):
