@@ -89,10 +89,52 @@ def lug() -> Mesh:
     )
 
 
+def panel() -> Mesh:
+    """A piece of a cylinder about x, of radius 1000: 400 long and 360 wide, with a hole of diameter
+    50 between two blades that stand 25 high on its inside."""
+
+    def box(x: tuple[float, float], y: tuple[float, float], counts: tuple[int, int]) -> tuple:
+        return counts, lambda s, t: (np.interp(s, (0, 1), x), np.interp(t, (0, 1), y), 0 * s)
+
+    def beside_hole(side: complex) -> tuple:
+        def place(s: np.ndarray, t: np.ndarray) -> tuple:
+            share, rim = (4**s - 1) / 3, 25 * np.exp(0.5j * np.pi * (t - 0.5))
+            z = side * ((1 - share) * rim + share * (60 + 120j * (t - 0.5)))
+            return z.real, z.imag, 0 * s
+
+        return (5, 6), place
+
+    def blade(x: tuple[float, float], y: float, count: int) -> tuple:
+        return (count, 2), lambda s, t: (np.interp(s, (0, 1), x), y + 0 * s, -25 * t)
+
+    along = {(-200, -60): 7, (-60, 60): 6, (60, 200): 7}
+    across = {(-180, -60): 6, (-60, 60): 6, (60, 180): 6}
+    skin = [box(x, y, (m, n)) for x, m in along.items() for y, n in across.items()]
+    skin[4:5] = map(beside_hole, (1, 1j, -1, -1j))
+    blades = [blade(x, y, m) for x, m in along.items() for y in (-60, 60)]
+    places, elements = np.zeros((0, 3)), []
+    for counts, place in skin + blades:
+        unit = grid("quad8", counts)
+        elements.append(len(places) + unit.blocks[0].nodes)
+        places = np.vstack([places, np.column_stack(place(*unit.points.T))])
+    places, rows = np.unique(places.round(6) + 0.0, return_inverse=True, axis=0)
+    x, arc, height = places.T
+    radius, angle = 1000 + height, arc / 1000
+    points = np.column_stack([x, radius * np.sin(angle), radius * np.cos(angle) - 1000]).round(6)
+    nodes = rows[np.vstack(elements)]
+    in_skin = (height[nodes] == 0).all(axis=1)
+    return make_mesh(
+        points,
+        {"quad8": nodes},
+        regions={"skin": in_skin, "blades": ~in_skin},
+        boundaries={"foot": x == -200, "head": x == 200, "sides": abs(arc) == 180},
+    )
+
+
 MESHES: dict[str, Callable[[], Mesh]] = {
     make.__name__: make
     for make in (
-        *(cook, l_profile, plate, bracket, hysteresis, laminate, lug),
+        *(cook, l_profile, plate, bracket, hysteresis, laminate, lug, panel),
         *(rve1, rve2, rve3, rve_sphere, glass_epoxy, ply),
     )
 }
