@@ -38,6 +38,18 @@ def test_a_layered_cell_is_its_layup(keys):
     assert local.failure.position[2] == pytest.approx(worst["position_in_cell"][2])
 
 
+def test_a_layered_cell_buckles_and_vibrates_as_its_layup():
+    cell = layered([PLY] * 3, THICKNESSES, ANGLES, layers=6)
+    plies = [feol.Ply(thickness=t, angle=a) for t, a in zip(THICKNESSES, ANGLES, strict=True)]
+    keys = {"buckling": feol.Buckling(modes=2), "frequencies": feol.Frequencies(modes=2)}
+    right, found = (
+        solve(panel(), material, held("s0"), feol.Traction(on="s1", x=-1e-5), **keys).summary
+        for material in (feol.Material(law=PLY, plies=plies), feol.Material(rve=cell))
+    )
+    for key in ("buckling_factors", "frequencies"):
+        assert found[key] == pytest.approx(right[key], rel=1e-4)
+
+
 def test_a_flat_mesh_becomes_a_shell_with_the_nominal_stresses():
     mesh = meshing.grid("quad8", (4, 1), lambda unit: unit * [10, 1])
     cell = layered([STEEL.replace(poisson=0)], [0.5], layers=12)
