@@ -1,5 +1,6 @@
 """Shells whose plies flow, creep, or are cells and their models."""
 
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -45,6 +46,22 @@ def test_a_viscous_core_creeps_in_shear():
     result = feol.run(cantilever(material, load, counts=(1, 1), steps=feol.Steps(count=10)))
     tip = result.history["displacement_right_z"]
     assert tip[[0, -1]] == pytest.approx(np.array([1, 4]) * 0.0102 * 12 / (10 * 1.01**2), rel=1e-3)
+
+
+@pytest.mark.parametrize("law", [as4(), METAL], ids=["linear", "plastic"])
+def test_the_mesh_files_thicknesses_are_like_materials_of_their_own(law):
+    case = cantilever(feol.Material(law=law, layup=[0], ply_thickness=1.0), BEND, counts=(2, 1))
+    given = dataclasses.replace(case.mesh.mechanics, thickness=np.array([1.0, 0.6]))
+    one = feol.Material(law=law, offset=0.2, strength={"criterion": "von-mises", "tension": 200.0})
+    two = [one.replace(region={"elements": [k]}, thickness=given.thickness[k]) for k in range(2)]
+    mesh, steps = dataclasses.replace(case.mesh, mechanics=given), feol.Steps(count=2)
+    first, second = (
+        feol.run(feol.Case(mesh=mesh, materials=materials, loads=case.loads, steps=steps))
+        for materials in ([one], two)
+    )
+    for name in ("reaction_right_z", "inverse_reserve_factor"):
+        assert relative(first.history[name], second.history[name]) < 1e-6
+    assert relative(*(feol.ply_result(result, 1).stress for result in (first, second))) < 1e-6
 
 
 def soft_cell(matrix, **training):

@@ -42,8 +42,12 @@ class Section:
     @property
     def stiffness(self) -> Floats:
         """About the nodes, like `thermal` and `mass`."""
-        shift = self.at_mid_surface(np.eye(8))
-        return shift @ self.mid_stiffness @ shift.T
+        return self.stiffnesses(np.ones(1))[0]
+
+    def stiffnesses(self, scales: Floats) -> Floats:
+        """(scales, 8, 8), for sections that are so many times as thick, at the same offset."""
+        shifts = self.at_mid_surface(np.tile(np.eye(8), (len(scales), 1, 1)), scales[:, None])
+        return scales[:, None, None] * shifts @ self.mid_stiffness @ shifts.mT
 
     @property
     def thermal(self) -> Floats | None:

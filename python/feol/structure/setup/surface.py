@@ -8,6 +8,7 @@ import numpy as np
 from feol.backend.discretization import Shells
 from feol.backend.elements import element, surface_normals
 from feol.constraints.joints import coincident_nodes, representatives
+from feol.laminates.section import Section
 from feol.mesh.core import locate_node
 from feol.mesh.kinds import KINDS
 from feol.mesh.surfaces import node_table, rotation_length
@@ -60,17 +61,19 @@ class Surface:
             with within(f"material {number + 1}"):
                 self.directions[owners == number] = self._given(material, owners == number)
 
-    def shells(self, sections: Sequence[Floats], scales: Floats) -> Shells:
-        """`sections` are the materials' stiffnesses at rest, and each element is `scales` times as
-        thick. A material that is isotropic needs no direction, and gets any that is no normal."""
+    def shells(self, sections: Sequence[Section], scales: Floats) -> Shells:
+        """`sections` are the materials', and each element is `scales` times as thick. A material
+        that is isotropic needs no direction, and gets any that is no normal."""
         values, scale = np.unique(scales, return_inverse=True)
         kinds, of = np.unique(self._owners * len(values) + scale, return_inverse=True)
-        roots = values[kinds % len(values), None] ** np.repeat([0.5, 1.5, 0.5], [3, 3, 2])
-        scaled = np.array(sections)[kinds // len(values)] * roots[:, None] * roots[:, :, None]
+        owners, chosen = np.divmod(kinds, len(values))
+        scaled = np.concatenate(
+            [one.stiffnesses(values[chosen[owners == k]]) for k, one in enumerate(sections)]
+        )
         directions = self.directions.copy()
         lacking = np.isnan(directions[:, 0])
         directions[lacking] = [1, 0, 0]
-        free = lacking & np.array([_is_isotropic(section) for section in sections])[self._owners]
+        free = lacking & np.array([_is_isotropic(one.stiffness) for one in sections])[self._owners]
         if (self._along_normal(directions) & free).any():
             directions[free] = self._any_direction()[free]
         for place in np.flatnonzero(self._along_normal(directions) & ~free)[:1]:

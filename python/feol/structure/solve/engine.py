@@ -78,8 +78,7 @@ class Engine:
             self.mixed = np.array([self._formulate(k) for k in range(len(case.materials))])
             shells = None
             if layout.surface is not None and layout.shells is not None:
-                at_rest = self.tangents_at_rest[: len(case.materials)]
-                shells = layout.surface.shells(at_rest, layout.shells.scales)
+                shells = layout.surface.shells(layout.shells.sections, layout.shells.scales)
         self.body = Body(
             _structures.new_structure(),
             Discretization(
