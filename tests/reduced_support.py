@@ -4,6 +4,7 @@ import numpy as np
 
 import feol
 from feol import meshing
+from feol.structure.solve.misses import Misses
 from support import cell_mesh
 
 EPOXY = {"young": 3130.0, "poisson": 0.37, "yield_stress": 31.2}
@@ -34,6 +35,11 @@ def cyclic_case(rve, lift=3.0, count=12, refinement=0.1, material=None, **settin
         steps=feol.Steps(count=count),
         **settings,
     )
+
+
+def start_afresh(monkeypatch):
+    """No pass starts from the one before it, so passes with one model take the same iterations."""
+    monkeypatch.setattr(Misses, "expect", lambda *_: None)
 
 
 def by_fe2(case):

@@ -11,9 +11,11 @@ module feol_api_cells
    use feol_material_description, only: temperature_input
    use feol_material_members, only: member_cache
    use feol_solver_body, only: body
+   use feol_solver_newton, only: rough_goal
    implicit none(type, external)
    private
    public :: new_rve, rve_linearize, rve_solve, rve_balance, rve_unstable_modes, new_fe2
+   public :: rve_begin_path, rve_try_step, rve_commit
    public :: batch_seed, batch_fluctuation
 
 contains
@@ -99,6 +101,57 @@ contains
       call other%system%count_negative_pivots(cell%grid, cell%tangent, count, error)
       status = status_of(error)
    end subroutine rve_unstable_modes
+
+   !> Come to rest. The steps that follow do not depend on earlier solves.
+   subroutine rve_begin_path(handle)
+      integer, intent(in) :: handle
+      type(rve), pointer :: cell
+
+      cell => rve_at(handle)
+      call cell%system%outdate(entirely=.true.)
+      call cell%come_to_rest()
+   end subroutine rve_begin_path
+
+   !> One step from the committed states, to a `rough_goal` if `fall` is positive. `u` starts as
+   !> the first guess, and `force` is what is left unbalanced.
+   subroutine rve_try_step(handle, strain, time_step, temperature, tolerance, fall, loosest, u, &
+                           stress, force, status)
+      integer, intent(in) :: handle
+      real(real64), intent(in) :: strain(:), time_step, temperature, tolerance, fall, loosest
+      real(real64), intent(inout) :: u(:), stress(:), force(:)
+      integer, intent(out) :: status
+      type(rve), pointer :: cell
+      type(error_type), allocatable :: error
+      integer :: b
+
+      cell => rve_at(handle)
+      do b = 1, size(cell%batches)
+         call cell%batches(b)%states%revert()
+      end do
+      call cell%set_uniform_field(temperature_input, temperature)
+      cell%time_step = time_step
+      cell%uniform_strain = strain
+      cell%u = u
+      if (fall > 0) then
+         call cell%solve(tolerance, stress, error, rough_goal(fall, loosest))
+      else
+         call cell%solve(tolerance, stress, error)
+      end if
+      status = status_of(error)
+      u = cell%u
+      force = cell%internal_force
+   end subroutine rve_try_step
+
+   subroutine rve_commit(handle)
+      integer, intent(in) :: handle
+      type(rve), pointer :: cell
+      integer :: b
+
+      cell => rve_at(handle)
+      do b = 1, size(cell%batches)
+         call cell%batches(b)%states%commit()
+      end do
+   end subroutine rve_commit
 
    subroutine rve_balance(handle, force, u, status)
       integer, intent(in) :: handle

@@ -11,6 +11,7 @@ module feol_api_structures
    public :: new_structure, structure_control, structure_settle, structure_advance
    public :: structure_rest, structure_respond, structure_moduli
    public :: structure_progress, structure_residuals
+   public :: structure_held_count, structure_get_miss, structure_expect_miss
    public :: structure_get_trend, structure_get_rates, structure_set_trend
    public :: structure_clear_faces, structure_add_faces, structure_aim_pressure
    public :: structure_face_forces
@@ -188,6 +189,37 @@ contains
       it => structure_at(handle)
       residuals = it%residuals
    end subroutine structure_residuals
+
+   !> The number of nodal values on this rank.
+   subroutine structure_held_count(handle, count)
+      integer, intent(in) :: handle
+      integer, intent(out) :: count
+      type(structure), pointer :: it
+
+      it => structure_at(handle)
+      count = size(it%u)
+   end subroutine structure_held_count
+
+   !> How far the last step's prediction was off, at this rank's nodal values.
+   subroutine structure_get_miss(handle, miss)
+      integer, intent(in) :: handle
+      real(real64), intent(inout) :: miss(:)
+      type(structure), pointer :: it
+
+      it => structure_at(handle)
+      miss = it%miss
+   end subroutine structure_get_miss
+
+   !> Add this to the prediction of the next step, if that has this size.
+   subroutine structure_expect_miss(handle, miss, step)
+      integer, intent(in) :: handle
+      real(real64), intent(in) :: miss(:), step
+      type(structure), pointer :: it
+
+      it => structure_at(handle)
+      it%miss = miss
+      it%missed_in = step
+   end subroutine structure_expect_miss
 
    !> Give the scalars that the choice of the next steps depends on.
    subroutine structure_get_trend(handle, step, largest_u, largest_reaction, least_work, &

@@ -6,7 +6,7 @@ module feol_cells_rve
    use feol_material_description, only: material_description, temperature_input
    use feol_numerics_tensors, only: as_matrix, by_rows, identity, order_of, split_off_rotation
    use feol_solver_body, only: body
-   use feol_solver_newton, only: equilibrate
+   use feol_solver_newton, only: equilibrate, rough_goal
    implicit none(type, external)
    private
    public :: rve
@@ -232,15 +232,16 @@ contains
    end subroutine approach
 
    !> Bring the micro fields into equilibrium, and average the stress.
-   recursive subroutine solve(self, tolerance, stress, error)
+   recursive subroutine solve(self, tolerance, stress, error, rough)
       class(rve), intent(inout) :: self
       real(dp), intent(in) :: tolerance
       real(dp), intent(out) :: stress(:)
       type(error_type), allocatable, intent(out) :: error
+      type(rough_goal), optional, intent(in) :: rough
       real(dp), allocatable :: residuals(:)
 
       self%unloaded = .false.
-      call equilibrate(self, tolerance, iteration_limit, residuals, error)
+      call equilibrate(self, tolerance, iteration_limit, residuals, error, rough)
       if (allocated(error)) then
          error%element = 0  ! The cell's element would be taken for one of the structure's.
          call self%system%outdate(entirely=.true.)

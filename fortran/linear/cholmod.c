@@ -8,6 +8,9 @@
 
 typedef SuiteSparse_long Index;
 
+/* The BLAS substitutes faster if the factor's columns have so many entries on average, as in 3D. */
+enum { LONG_COLUMN = 200 };
+
 typedef struct {
     cholmod_common common;
     cholmod_sparse *matrix;
@@ -110,9 +113,79 @@ int feol_cholesky_factorize(Cholesky *self, const double *values) {
     return done && self->common.status == CHOLMOD_OK;
 }
 
+/* A supernode's columns are a dense block of `height` rows, whose top is a lower triangle. `y` has
+   the vector's entries in those rows. Four columns at a time save passes over it. */
+static void forward(const double *block, Index height, Index width, double *restrict y) {
+    for (Index j = 0; j < width; j += 4) {
+        Index end = j + 4 < width ? j + 4 : width, top = end - j == 4 ? end : height;
+        for (Index k = j; k < end; k++) {
+            const double *column = block + k * height, value = y[k] /= column[k];
+            for (Index i = k + 1; i < top; i++) y[i] -= column[i] * value;
+        }
+        if (top == height) continue;
+        const double *a = block + j * height, *b = a + height, *c = b + height, *d = c + height;
+        const double p = y[j], q = y[j + 1], r = y[j + 2], s = y[j + 3];
+        for (Index i = top; i < height; i++) y[i] -= (a[i] * p + b[i] * q) + (c[i] * r + d[i] * s);
+    }
+}
+
+static void backward(const double *block, Index height, Index width, double *restrict y) {
+    for (Index j = (width - 1) / 4 * 4; j >= 0; j -= 4) {
+        Index end = j + 4 < width ? j + 4 : width, top = end - j == 4 ? end : height;
+        if (top < height) {
+            const double *a = block + j * height, *b = a + height, *c = b + height, *d = c + height;
+            double p = 0, q = 0, r = 0, s = 0;
+            for (Index i = top; i < height; i++) {
+                p += a[i] * y[i];
+                q += b[i] * y[i];
+                r += c[i] * y[i];
+                s += d[i] * y[i];
+            }
+            y[j] -= p, y[j + 1] -= q, y[j + 2] -= r, y[j + 3] -= s;
+        }
+        for (Index k = end - 1; k >= j; k--) {
+            const double *column = block + k * height;
+            double sum = 0;
+            for (Index i = k + 1; i < top; i++) sum += column[i] * y[i];
+            y[k] = (y[k] - sum) / column[k];
+        }
+    }
+}
+
+/* The columns of a small supernode are too short for the processor to see them coming. */
+static void prefetch(const double *values, Index first, Index end) {
+    for (Index i = first; i < end && i < first + 4096; i += 8) __builtin_prefetch(values + i);
+}
+
+/* For one vector. CHOLMOD calls the BLAS four times for each supernode, and in a plane most are
+   so small that the calls take longer than the work. */
+static int substitute(const cholmod_factor *factor, double *x) {
+    const Index *order = factor->Perm, *first = factor->super, *rows = factor->s;
+    const Index *row_starts = factor->pi, *starts = factor->px, n = factor->n;
+    double *whole = malloc(2 * n * sizeof(double));
+    if (!whole) return 0;
+    double *y = whole + n;
+    for (Index i = 0; i < n; i++) whole[i] = x[order[i]];
+    for (Index turn = 0, count = factor->nsuper; turn < 2 * count; turn++) {
+        const Index node = turn < count ? turn : 2 * count - 1 - turn;
+        const Index *own = rows + row_starts[node], width = first[node + 1] - first[node];
+        const Index height = row_starts[node + 1] - row_starts[node];
+        const double *block = (const double *)factor->x + starts[node];
+        const Index next = turn < count ? node + 1 : node - 1;
+        if (next >= 0 && next < count) prefetch(factor->x, starts[next], starts[next + 1]);
+        for (Index i = 0; i < height; i++) y[i] = whole[own[i]];
+        (turn < count ? forward : backward)(block, height, width, y);
+        for (Index i = 0; i < (turn < count ? height : width); i++) whole[own[i]] = y[i];
+    }
+    for (Index i = 0; i < n; i++) x[order[i]] = whole[i];
+    free(whole);
+    return 1;
+}
+
 /* Overwrite the right-hand sides with the solutions. 0 if the memory does not suffice. */
 int feol_cholesky_solve(Cholesky *self, int count, double *x) {
     size_t n = self->matrix->nrow;
+    if (count == 1 && self->factor->xsize < LONG_COLUMN * n) return substitute(self->factor, x);
     cholmod_dense given = {.nrow = n, .ncol = count, .nzmax = n * count, .d = n, .x = x,
                            .xtype = CHOLMOD_REAL, .dtype = CHOLMOD_DOUBLE};
     if (!cholmod_l_solve2(CHOLMOD_A, self->factor, &given, NULL, &self->solution, NULL,

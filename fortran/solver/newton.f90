@@ -9,7 +9,12 @@ module feol_solver_newton
    use feol_solver_stability, only: check_stability
    implicit none(type, external)
    private
-   public :: equilibrate
+   public :: equilibrate, rough_goal
+
+   !> A solve may also end once its residual has fallen by this factor, and is within `loosest`.
+   type :: rough_goal
+      real(dp) :: fall = 0, loosest = 0
+   end type rough_goal
 
    !> A step that gains less than this multiple of the round-off's energy is taken whole, since
    !> its slopes and residuals have only one digit.
@@ -20,6 +25,9 @@ module feol_solver_newton
    !> No linear solve need leave less than the tolerated energy over this. The rest of the tolerance
    !> is for the error of the linearization.
    real(dp), parameter :: solve_margin = 20
+   !> These two, for a rough goal. That is met while points still begin or cease to yield, where
+   !> an iteration gains less than a digit, however well its equations are solved.
+   real(dp), parameter :: rough_forcing = 0.03_dp, rough_margin = 2
    !> An unbalanced force above this share of the loads is no equilibrium, whatever its energy.
    real(dp), parameter :: largest_imbalance = 1e-3_dp
    !> The next solve must then cut the error a hundredfold, and so its energy to this share.
@@ -48,15 +56,16 @@ contains
    !>
    !> The residual r is measured as sqrt(r K^-1 r / work): the relative error of the displacements
    !> in the energy norm, which depends on neither units nor mesh size.
-   recursive subroutine equilibrate(solid, tolerance, limit, residuals, error)
+   recursive subroutine equilibrate(solid, tolerance, limit, residuals, error, rough)
       use, intrinsic :: ieee_exceptions, only: ieee_set_halting_mode, ieee_usual
       class(body), intent(inout) :: solid
       real(dp), intent(in) :: tolerance
       integer, intent(in) :: limit  !< the most iterations
       real(dp), allocatable, intent(out) :: residuals(:)  !< before each iteration, and at the end
       type(error_type), allocatable, intent(out) :: error
+      type(rough_goal), optional, intent(in) :: rough
       real(dp), allocatable :: r(:, :), x(:, :), direction(:)
-      real(dp) :: energy, work, enough, forcing
+      real(dp) :: energy, work, enough, allowed
       type(watchdog) :: watch
 
       if (checks) call ieee_set_halting_mode(ieee_usual, .true.)  ! The return undoes this.
@@ -73,6 +82,9 @@ contains
          work = max(abs(solid%work), solid%least_work, energy, tiny(1.0_dp))
          enough = max(tolerance**2*work, solid%noise*solid%system%condition_number())
          residuals = [residuals, sqrt(energy/work)]
+         if (present(rough)) then
+            enough = max(enough, min(rough%fall*residuals(1), rough%loosest)**2*work)
+         end if
          if (is_overloaded(solid, r(:, 1))) enough = min(enough, overload_fall*energy)
          if (energy <= enough) then
             call check_stability(solid, error)
@@ -85,9 +97,9 @@ contains
          end if
 
          ! The linear solve need be no better than the linearization.
-         forcing = min(loosest_forcing, energy/work)
-         call solid%system%solve(solid%grid, solid%tangent, &
-                                 max(forcing*energy, enough/solve_margin), r, x, error)
+         allowed = max(min(loosest_forcing, energy/work)*energy, enough/solve_margin)
+         if (present(rough)) allowed = max(rough_forcing*energy, enough/rough_margin)
+         call solid%system%solve(solid%grid, solid%tangent, allowed, r, x, error)
          if (allocated(error)) return
          call solid%system%equations%expand(x(:, 1), direction)
          if (watch%bold) then

@@ -22,6 +22,10 @@ module feol_solver_structure
       !> The follower pressures that `settle` and `advance` go to. The caller sets them first.
       real(dp), allocatable :: end_pressure(:)
       real(dp), allocatable :: residuals(:)  !< of the last Newton solve
+      !> By how much the last step's displacements missed their prediction. Before a step, the
+      !> caller may put here what an earlier solve missed in the same one, and its size.
+      real(dp), allocatable :: miss(:)
+      real(dp) :: missed_in = 0
       integer :: cuts = 0
       logical, private :: rested = .false.  !< Any factors are those of the tangents at rest.
    contains
@@ -130,6 +134,10 @@ contains
          step = self%control%next_step(left)
          share = step/left
          self%u = start_u + share*change
+         if (.not. retrying .and. abs(step - self%missed_in) < 1e-6_dp*step) then
+            self%u = self%u + self%miss
+         end if
+         self%missed_in = 0
          self%external_force = start_force + share*(end_force - start_force)
          self%pressure%values = start_pressure + share*pressure_change
          call self%set_temperature(start_temperature + share*(end_temperature - start_temperature))
@@ -179,6 +187,7 @@ contains
       call commit(self)
       self%time = merge(end_time, self%time + step, step >= left)
       self%least_work = max(self%least_work, remembered_work*self%work)
+      self%miss = self%u - (start_u + share*change)
       if (.not. history) return
       self%least_force = max(self%least_force, &
                              self%system%equations%nodal%norm(self%internal_force))

@@ -19,6 +19,7 @@ from reduced_support import (
     cyclic_case,
     epoxy_cell,
     reaction_error,
+    start_afresh,
 )
 from support import cell_mesh, feol_command, feol_json, make_cell, relative, write_decks
 
@@ -68,7 +69,8 @@ def test_a_poor_model_ends_over_tolerance_without_repair(poor, true):
     assert unchecked["error_estimate"] is None and "none" in unchecked["error_estimate_reason"]
 
 
-def test_a_poor_model_is_enriched_and_kept(poor, true, tmp_path):
+def test_a_poor_model_is_enriched_and_kept(poor, true, tmp_path, monkeypatch):
+    start_afresh(monkeypatch)
     result = feol.run(poor, out=tmp_path)
     assert result.status == "converged" and reaction_error(result, true) < 0.001
     assert {action["action"] for action in result.summary["repairs"]} == {"enrich"}

@@ -11,7 +11,7 @@ import feol
 from feol.models.reduced import tailoring
 from feol.structure.control import tailor
 from interruptions import stopped
-from reduced_support import by_fe2, cyclic_case, epoxy_cell, reaction_error
+from reduced_support import by_fe2, cyclic_case, epoxy_cell, reaction_error, start_afresh
 from support import call
 
 
@@ -55,6 +55,7 @@ def test_a_named_model_is_used_as_it_is():
 
 def test_a_tight_tolerance_keeps_the_trained_model(monkeypatch):
     monkeypatch.setattr(tailor, "_AIM", 1e-5)
+    start_afresh(monkeypatch)
     case = finely_trained()
     assert reaction_error(feol.run(case), untailored(case)) < 1e-9
 

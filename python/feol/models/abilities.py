@@ -15,8 +15,9 @@ class LearnsFromPaths(ABC):
     """A model that can be enriched with true solves of its cell."""
 
     @abstractmethod
-    def solve_path(self, path: LoadPath, tolerance: float) -> Arrays:
-        """A true solve: what `responses_along` gives, and the fields that `enriched` needs."""
+    def solve_path(self, path: LoadPath, aim: float) -> Arrays:
+        """A true solve, which shows this model's error if that is to be within `aim`: each step's
+        `stress` and the `dissipated_work` so far, and the fields that `enriched` needs."""
 
     @abstractmethod
     def enriched(

@@ -1,6 +1,6 @@
 """Taking one material point along a path of strains, stresses and temperatures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feol.backend.line_search import search_line
-from feol.backend.materials import NativeMaterial
+from feol.backend.materials import NativeMaterial, Step
 from feol.backend.native import NotConverged
 from feol.mechanics.components import STRAINS
 from feol.mechanics.gradients import GRADIENTS
@@ -147,6 +147,29 @@ def follow(material: NativeMaterial, path: LoadPath, source: str = "") -> Iterat
         if row == 0:
             before = PathPoint(*(np.zeros_like(values) for values in here))
         yield here
+
+
+def follow_together(material: NativeMaterial, paths: Sequence[LoadPath]) -> Iterator[Step]:
+    """Like `follow`, in one batch, for paths of strains alone that have the same times."""
+    strains = np.stack([np.vstack([0 * p.strain[0], p.strain]) for p in paths], axis=1)
+    temperatures = np.stack([np.r_[0, p.temperature] for p in paths], axis=1)
+    changes, held = np.diff(strains, axis=0, prepend=0), np.zeros(strains.shape[2], bool)
+    old = before = material.at_rest(len(paths))
+    for row, time_step in enumerate(np.diff(paths[0].time, prepend=0), 1):
+        pairs = zip(changes[row], changes[row - 1], strict=True)
+        factors = np.array([[_continuation(change, last, held)] for change, last in pairs])
+        guess = old + factors * (old - before)
+        try:
+            step = material.advance(old, strains[row], time_step, temperatures[row], guess)
+        except NotConverged:
+            points = []
+            for k, (start, end) in enumerate(zip(strains[row - 1], strains[row], strict=True)):
+                here = PathPoint(start, 0 * start, np.zeros(0), old[k])
+                heat = temperatures[row - 1 : row + 1, k]
+                points.append(_Step(material, here, held, start, end, time_step, heat).take(here))
+            step = Step(*map(np.array, list(zip(*points, strict=True))[1:]))
+        before, old = old, step.state
+        yield step
 
 
 def take_step(

@@ -181,7 +181,7 @@ class CellSolver:
         return tangent if abs(tangent).max() > 1e-10 * softest else np.zeros_like(tangent)
 
     @property
-    def _ready(self) -> int:
+    def ready(self) -> int:
         """The handle of the body, which solves start from its linear solution."""
         _ = self.linear
         return self.body.handle
@@ -199,7 +199,7 @@ class CellSolver:
         found = _NONE if tangent is None else np.zeros(tangent.shape, order="F")
         try:
             with callbacks.serving():
-                check(_cells.rve_solve(self._ready, strain, temperature, tolerance, stress, found))
+                check(_cells.rve_solve(self.ready, strain, temperature, tolerance, stress, found))
         except NotConverged as error:
             raise NotConverged(
                 f"{self.mesh.source}: the RVE solve failed at {self._load_text(strain)}: {error}. "
@@ -287,7 +287,7 @@ class CellSolver:
 
         The factorization serves all calls until the cell is next solved.
         """
-        forces, _ = np.zeros((len(stress), self.field_size)), self._ready
+        forces, _ = np.zeros((len(stress), self.field_size)), self.ready
         for force, field in zip(forces, stress, strict=True):
             force[:] = self.force_of(field).ravel()
         return self.balance(forces)
@@ -304,7 +304,7 @@ class CellSolver:
         """The cell behind the seam. An observer's `report(done, total)` hears of the progress."""
         observer = observer or _Unobserved()
         with callbacks.serving():
-            handle, status = _cells.new_fe2(self._ready, tolerance, callbacks.register(observer))
+            handle, status = _cells.new_fe2(self.ready, tolerance, callbacks.register(observer))
             made = NativeMaterial(handle, self, observer)
             check(status)
         return made

@@ -57,6 +57,8 @@ class Analysis:
             recorder = Recorder(self._rater, plan, self._journal, self._clock)
             try:
                 engine.choose(plan.exact)
+                engine.roughness = plan.roughness
+                engine.misses.new_pass(plan.audited, plan.follows)
                 self._rater.prepare()
                 if restart or not recorder.resume(control.step_error()):
                     recorder.start()

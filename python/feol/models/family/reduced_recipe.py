@@ -131,7 +131,7 @@ def _smallest(
         cell, own = member.cell, carried_over(operators, centre, member)
         material = reduced_material(own, cell.hypothesis, [p.law for p in cell.laws], 0.03)
         try:
-            found = stresses_along(material, path)
+            (found,) = stresses_along(material, [path])
         except NotConverged:
             return np.inf
         return float(np.linalg.norm(found - true) / (np.linalg.norm(true) or 1))

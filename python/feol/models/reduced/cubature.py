@@ -14,6 +14,7 @@ from feol.runtime.arrays import Floats, Ints
 
 _POOL = 128  # of the best candidates, among which the next few points are chosen one by one
 _DEPENDENT = 1e-9  # a point with a smaller share of its integrands left is no longer of use
+_SINGULAR = 1e-12  # with less left, it would spoil the factorization
 _CHUNK = 2048  # candidates whose products are held at once
 _IDLE_ROUNDS = 4  # so many that add hardly a point show that no larger rule can be had
 
@@ -118,7 +119,17 @@ class Cubature:
         some, starts = self._integrands.at(points), range(0, len(self._squares), _CHUNK)
         return np.hstack([some.dot(self._integrands.at(slice(k, k + _CHUNK))) for k in starts])
 
+    def _drop_dependent(self) -> None:
+        """Where the integrands span few dimensions, round-off can let a point too many pass."""
+        sizes = np.sqrt(self._squares[self._chosen])
+        cosines = self._dots[:, self._chosen] / sizes / sizes[:, None]
+        _, order, rank, _ = scipy.linalg.lapack.dpstrf(cosines, tol=_SINGULAR)
+        if rank < len(order):
+            kept = np.sort(order[:rank] - 1)
+            self._chosen, self._dots = self._chosen[kept], self._dots[kept]
+
     def _prune(self, count: int) -> None:
+        self._drop_dependent()
         gram, overlaps = self._dots[:, self._chosen], self._overlaps[self._chosen]
         inverse = np.asfortranarray(
             scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram), np.eye(len(gram)))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from feol.backend.callbacks import ServedHistory
 from feol.backend.materials import NativeMaterial, Step
+from feol.backend.native import NotConverged
 from feol.laws.base import Law
 from feol.laws.builtin import LAWS
 from feol.mechanics.components import von_mises
@@ -21,7 +22,7 @@ from feol.models.reduced.fields import PlasticStrain, StressFit
 from feol.models.reduced.online import point_laws, reduced_material
 from feol.models.reduced.operators import Operators
 from feol.models.reduced.parts import Parts, takes_temperature
-from feol.models.reduced.snapshots import Snapshots, solve_path
+from feol.models.reduced.snapshots import Guide, Snapshots, solve_path
 from feol.models.stand_in import BoundsItsError, HasStressModes, Provenance, StandIn
 from feol.runtime.arrays import Floats
 from feol.runtime.errors import InputError
@@ -197,8 +198,20 @@ class ReducedCell(
     def _point_laws(self) -> list[NativeMaterial]:
         return point_laws(self.operators, self.hypothesis, self.laws)
 
-    def solve_path(self, path: LoadPath, tolerance: float) -> Arrays:
-        return solve_path(self.parts, path, tolerance)
+    def solve_path(self, path: LoadPath, aim: float) -> Arrays:
+        material, count = self.native(False), len(self.operators.modes)
+        try:
+            states = [point.state for point in follow(material, path)]
+        except NotConverged:
+            return solve_path(self.parts, path)
+        rows = material.description.state
+        coefficients, sensitivities = (
+            np.array([rows.part(state, name) for state in states])
+            for name in ("coefficients", "sensitivity")
+        )
+        by_strain = sensitivities.reshape(len(path), self.hypothesis.strains, count)
+        guide = Guide(self.operators.modes, coefficients, by_strain, aim)
+        return solve_path(self.parts, path, guide)
 
     def enriched(
         self, paths: Sequence[LoadPath], solves: Sequence[Arrays], aim: float, comm: Comm

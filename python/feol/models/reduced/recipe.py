@@ -98,7 +98,6 @@ def training_solve(parts: Parts, path: LoadPath) -> Arrays:
     try:
         return solve_path(parts, path)
     except NotConverged as error:
-        cause = str(error).removesuffix(" Take smaller steps.")
         raise SolveError(
-            f"{cause} This is a training path. Check the laws, or lower max_strain in [training]."
+            f"{error} This is a training path. Check the laws, or lower max_strain in [training]."
         ) from None

@@ -66,10 +66,11 @@ class Sizing:
         cell = self.parts.cell
         material = reduced_material(operators, cell.hypothesis, [p.law for p in cell.laws], 0.03)
         try:
-            errors = [
-                np.linalg.norm(stresses_along(material, path) - true) / (np.linalg.norm(true) or 1)
-                for path, true in self.tests
-            ]
+            found = stresses_along(material, [path for path, _ in self.tests])
         except NotConverged:
             return Trial(operators, np.inf)
+        errors = [
+            np.linalg.norm(ours - true) / (np.linalg.norm(true) or 1)
+            for ours, (_, true) in zip(found, self.tests, strict=True)
+        ]
         return Trial(operators, float(np.mean(errors)))

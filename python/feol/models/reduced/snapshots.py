@@ -1,8 +1,9 @@
 """What FE solves along paths have shown of a cell, compressed by POD."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from feol.backend.materials import NativeMaterial
 from feol.models.reduced.parts import Parts
 from feol.runtime.arrays import Floats
 from feol.runtime.tasks import Arrays
-from feol.rve.path import LoadPath, PathPoint, follow
-from feol.rve.responses import responses_along
+from feol.rve.path import LoadPath, follow_together
+from feol.rve.stepping import Goal, Guess, step_along, trend
 
-TOLERANCE = 1e-5  # of the FE solves
+TOLERANCE = 1e-5  # of the FE solves; looser ones train models that are worse near first yield
+# A guided step may end once its residual has fallen by this factor. That was measured to leave a
+# tenth of the guide's stress error.
+_FALL = 0.25
+_DAMPING = 0.8  # of the trend of a guide's error, part of which is only what earlier steps left
+_STRAIGHT = 0.95  # the cosine between two steps of a path that goes straight on
+_STILL = 1e-5  # a change below this share of the largest value is what Newton's method has left
 # These two bound the memory and the file. They leave room to enrich the largest trained model.
 MOST_MODES = 320
 _MOST_STRESSES = 200
@@ -46,33 +53,74 @@ class Snapshots:
         for first in range(0, len(solves), _BATCH):
             more = [weight * solve["stresses"] for solve in solves[first : first + _BATCH]]
             stresses = _compress_stresses(parts, np.concatenate([stresses, *more]), 1e-4)
-        return Snapshots(_compress_fluctuations(parts, fluctuations, 1e-5), stresses)
+        products = fluctuations @ parts.forces(fluctuations).T
+        return Snapshots(_leading_fluctuations(parts, products, 1e-5) @ fluctuations, stresses)
 
 
-def solve_path(parts: Parts, path: LoadPath, tolerance: float = TOLERANCE) -> Arrays:
-    """What `responses_along` gives, and the path's compressed `fluctuations` and `stresses`.
+class Guide(NamedTuple):
+    """A reduced cell's answer along a path."""
 
-    Each path counts alike, whatever its size and its number of steps.
+    modes: Floats  # (modes, field size)
+    coefficients: Floats  # (steps, modes)
+    sensitivities: Floats  # (steps, strains, modes): their derivatives by the strain
+    aim: float  # for its error; no step leaves a larger residual
+
+
+def solve_path(parts: Parts, path: LoadPath, guide: Guide | None = None) -> Arrays:
+    """By FE, each step's `stress` and the `dissipated_work` so far, and the path's compressed
+    `fluctuations` and `stresses`. Each path counts alike, whatever its size and its steps.
+
+    Steps that start from a `guide` leave a small part of its error, however small that is.
     """
     cell, loads = parts.cell, np.column_stack([path.strain, path.temperature])
-    kept, fluctuations, stresses = _kept_steps(parts, loads), [], []
-
-    def keep(step: int, point: PathPoint) -> None:
+    elastic = parts.elastic_fluctuations  # found by solves of the cell, so not between its steps
+    goal = (
+        Goal(TOLERANCE) if guide is None else Goal(min(TOLERANCE, guide.aim / 10), _FALL, guide.aim)
+    )
+    kept, rows, fluctuations, stresses = _kept_steps(parts, loads), [], [], []
+    guesses = _guesses(parts, elastic, loads, guide)
+    for step, solved in enumerate(step_along(cell, path, guesses, goal)):
+        if guide is not None:
+            # The forces that are left work on the fluctuation's derivative by the strain.
+            correction = elastic[:-1] @ solved.unbalanced
+            correction += guide.sensitivities[step] @ (guide.modes @ solved.unbalanced)
+            solved.stress[: parts.strains] += correction
+        rows.append((solved.stress, solved.dissipated_work))
         if step in kept:
-            fluctuations.append(cell.last_fluctuation())
-            stresses.append(cell.last_fields(point.strain).stress.astype(np.float32))
-
-    responses = responses_along(cell.material(tolerance), path, cell.mesh.source, keep)
+            fluctuations.append(solved.fluctuation)
+            stresses.append(cell.body.point_state()[1].astype(np.float32))
     loads = loads[sorted(kept)]
-    beyond = np.array(fluctuations) - loads @ parts.elastic_fluctuations
+    beyond = np.array(fluctuations) - loads @ elastic
+    weighing = per_unit_strain(parts, np.eye(len(loads)), loads)
+    products = weighing @ (beyond @ parts.forces(beyond).T) @ weighing.T
     fields = np.array(stresses)
-    size = np.sqrt(np.trace(_stress_products(parts, fields)))
-    return responses | {
-        "fluctuations": _compress_fluctuations(
-            parts, per_unit_strain(parts, beyond, loads), 10 * tolerance
-        ),
-        "stresses": _compress_stresses(parts, fields / np.float32(size or 1), 100 * tolerance),
+    overlaps = _stress_products(parts, fields)
+    size = np.sqrt(np.trace(overlaps)) or 1.0
+    combinations = leading(overlaps / size**2, 100 * goal.tolerance, _MOST_STRESSES)[1]
+    return {
+        "stress": np.array([stress for stress, _ in rows]),
+        "dissipated_work": np.array([work for _, work in rows]),
+        "fluctuations": _leading_fluctuations(parts, products, 10 * goal.tolerance)
+        @ weighing
+        @ beyond,
+        "stresses": np.tensordot((combinations / size).astype(np.float32), fields, 1),
     }
+
+
+def _guesses(parts: Parts, elastic: Floats, loads: Floats, guide: Guide | None) -> Iterator[Guess]:
+    """Without a guide, the elastic solution's error goes on as long as the path goes straight on.
+    A guide's goes on as its coefficients do, which stand still while the cell is elastic."""
+    courses = _as_strains(parts, loads) if guide is None else guide.coefficients
+    changes = np.diff(courses, axis=0, prepend=np.zeros((2, courses.shape[1])))
+    changes[np.linalg.norm(changes, axis=1) <= _STILL * abs(courses).max(initial=0)] = 0
+    for step, (last, change) in enumerate(itertools.pairwise(changes)):
+        fluctuation, factor = loads[step] @ elastic, trend(change, last)
+        if guide is not None:
+            fluctuation += guide.coefficients[step] @ guide.modes
+            factor *= _DAMPING
+        elif change @ last < _STRAIGHT * np.linalg.norm(change) * np.linalg.norm(last):
+            factor = 0.0
+        yield Guess(fluctuation, factor)
 
 
 def _kept_steps(parts: Parts, loads: Floats) -> set[int]:
@@ -101,8 +149,12 @@ def per_unit_strain(parts: Parts, fields: Floats, loads: Floats) -> Floats:
     return np.concatenate([whole, increments]) / np.sqrt(len(fields))
 
 
-def stresses_along(material: NativeMaterial, path: LoadPath) -> Floats:
-    return np.array([point.stress for point in follow(material, path)])
+def stresses_along(material: NativeMaterial, paths: Sequence[LoadPath]) -> list[Floats]:
+    found: list[Floats] = []
+    for _, alike in itertools.groupby(paths, lambda path: path.time.tobytes()):
+        steps = [step.stress for step in follow_together(material, list(alike))]
+        found += list(np.stack(steps, axis=1))
+    return found
 
 
 def leading(products: Floats, floor: float, most: int) -> tuple[Floats, Floats]:
@@ -116,10 +168,10 @@ def _sizes(norms: Floats) -> Floats:
     return np.maximum(norms, norms.mean() / 2 or 1.0)
 
 
-def _compress_fluctuations(parts: Parts, fields: Floats, floor: float) -> Floats:
-    """Rows are per unit strain, so the floor is relative to the softest phase's energy."""
+def _leading_fluctuations(parts: Parts, products: Floats, floor: float) -> Floats:
+    """The fields are per unit strain, so the floor is relative to the softest phase's energy."""
     softest = np.sqrt(parts.stiffness[:, 0, 0].min())
-    return leading(fields @ parts.forces(fields).T, floor * softest / 10, MOST_MODES)[1] @ fields
+    return leading(products, floor * softest / 10, MOST_MODES)[1]
 
 
 def _compress_stresses(parts: Parts, fields: Floats, floor: float) -> Floats:

@@ -19,7 +19,7 @@ from feol.models.reduced.sizing import GROWTH, POINTS_PER_MODE, Sizing
 from feol.models.reduced.snapshots import Snapshots, per_unit_strain
 from feol.runtime.arrays import Floats
 from feol.runtime.tasks import Arrays
-from feol.rve.path import LoadPath, follow
+from feol.rve.path import LoadPath, follow_together
 
 DRAFT_MODES = 12  # a draft only has to show the shape of the structure's strain paths
 _VALIDATION = 4  # one path in so many is kept for validation
@@ -49,36 +49,52 @@ def pays(operators: Operators, evaluations: int) -> bool:
 
 
 def draft(model: Trained) -> Arrays:
-    projection = Projection(model.parts, model.snapshots, DRAFT_MODES)
+    own = model.operators
+    rule = Rule(own.points, own.weights, model.snapshots.stresses[:, own.points])
+    projection = Projection(model.parts, model.snapshots, DRAFT_MODES, rule)
     return vars(projection.operators(POINTS_PER_MODE * DRAFT_MODES))
 
 
 def tailor(model: Trained, paths: Sequence[LoadPath], aim: float) -> Arrays:
-    """The smallest model that follows `model` along such paths within `aim`. It is empty if that
-    would be about as large as `model`."""
-    material, own = model.native(False), model.operators
-    coefficients, tests = [], []
-    stresses = [_TRAINING_STRESS * model.snapshots.stresses[:, own.points]]
-    for number, path in enumerate(paths):
-        try:
-            points = list(follow(material, path))
-        except NotConverged:
-            return {}
-        if number % _VALIDATION == 0:
-            tests.append((path, np.array([point.stress for point in points])))
-            continue
-        states, loads = np.array([p.state for p in points]), np.c_[path.strain, path.temperature]
-        coefficients.append(per_unit_strain(model.parts, model.coefficients(states), loads))
-        some = slice(None, None, -math.ceil(len(path) / _STRESS_STEPS))
-        found = model.point_stresses(path.strain[some], states[some], path.temperature[some])
-        stresses.append(found / (np.sqrt(np.sum(own.weights @ found**2)) or 1))
-    if not coefficients:
+    """The smallest model that follows `model` within `aim` along such paths, which have the same
+    times. It is empty if that would be about as large as `model`."""
+    own, taught = model.operators, [k for k in range(len(paths)) if k % _VALIDATION]
+    if not taught:
         return {}
+    try:
+        means, courses, seen = _answers(model, paths, taught)
+    except NotConverged:
+        return {}
+    tests = list(zip(paths[::_VALIDATION], means[::_VALIDATION], strict=True))
+    coefficients = [
+        per_unit_strain(model.parts, courses[k], np.c_[paths[k].strain, paths[k].temperature])
+        for k in taught
+    ]
+    stresses = [_TRAINING_STRESS * model.snapshots.stresses[:, own.points]]
+    stresses += [found / (np.sqrt(np.sum(own.weights @ found**2)) or 1) for found in seen]
     mixing = _principal_axes(model, _WEIGHT * np.concatenate(coefficients))
     rule = Rule(own.points, own.weights, np.concatenate(stresses))
     sizing = Sizing(model.parts, _mixed(model, mixing), tests, aim, rule=rule)
     best = sizing.search(DRAFT_MODES, round(len(own.modes) / GROWTH), len(own.modes))
     return vars(best.operators) | {"mixing": mixing} if best.error <= aim else {}
+
+
+def _answers(
+    model: Trained, paths: Sequence[LoadPath], taught: list[int]
+) -> tuple[Floats, Floats, Floats]:
+    """By path and step, the mean stresses and the coefficients; and for the paths that are `taught`
+    and some of their steps, the stresses at the points."""
+    count = len(paths[0])
+    some = range(count - 1, -1, -math.ceil(count / _STRESS_STEPS))
+    means, courses, seen = [], [], []
+    for row, step in enumerate(follow_together(model.native(False), paths)):
+        means.append(step.stress)
+        courses.append(model.coefficients(step.state).copy())
+        if row in some:
+            strain = np.array([paths[k].strain[row] for k in taught])
+            heat = np.array([paths[k].temperature[row] for k in taught])
+            seen.append(model.point_stresses(strain, step.state[taught], heat))
+    return np.stack(means, axis=1), np.stack(courses, axis=1), np.stack(seen, axis=1)
 
 
 def cut(model: Trained, arrays: Arrays) -> tuple[Operators, Snapshots]:

@@ -33,7 +33,7 @@ from feol.structure.solve.engine import Engine
 
 POINTS = 12  # of each cell, in one audit; materials that have the same cell share them
 _FEWEST_POINTS = 3  # of one material
-_TOLERANCE = 1e-5  # of the true solves, at most
+_TOLERANCE = 1e-5  # of true solves that no model guides, at most
 # A stress that equilibrium has made zero, as after unloading or in a free expansion, has no size of
 # its own. Its error shows as one of the strain, so it is measured against the tangent times the
 # strain. Only this share of that counts, so that a stress that does have a size is judged by it.
@@ -96,8 +96,10 @@ class Auditor:
 
     def _solve(self, sample: Sample) -> None:
         model, paths = sample.model, [point.path for point in sample.drawn]
-        tolerance = min(_TOLERANCE, self._engine.case.tolerance / 10)
-        settings = f"outputs {identity_of(model.rve)} {model.kind} {tolerance}".encode()
+        tolerance = self._engine.case.tolerance
+        settings = (
+            f"outputs {identity_of(model.rve)} {model.kind} {model.sizes} {tolerance}".encode()
+        )
         loads = (np.c_[path.strain, path.time, path.temperature].tobytes() for path in paths)
         with one_thread():
             sample.solves = self._store.tasks(settings, *loads).run(
@@ -172,7 +174,7 @@ def _true_solve(model: StandIn, path: LoadPath, tolerance: float) -> Arrays:
     try:
         if isinstance(model, LearnsFromPaths):
             return model.solve_path(path, tolerance)
-        return responses_along(model.solver.material(tolerance), path)
+        return responses_along(model.solver.material(min(_TOLERANCE, tolerance / 10)), path)
     except NotConverged:
         return {}
 
@@ -193,7 +195,7 @@ def _misfits(model: StandIn, path: LoadPath, true: Arrays) -> Arrays:
         stress = stress[:, : len(compliance)]
         return abs(np.vecdot(stress @ compliance, stress))
 
-    least = squares(_OF_TANGENT_STRESS * true["tangent_stress"])
+    least = squares(_OF_TANGENT_STRESS * ours["tangent_stress"])
     return {
         "stress": squares(ours["stress"] - true["stress"]),
         "size": np.maximum(squares(true["stress"]), least),

@@ -27,6 +27,7 @@ from feol.structure.solve.engine import Engine
 
 _UNCOMPARED = Estimate({}, unknown="no two passes have reached the end, so none could be compared")
 _NOTHING_FOUND = Finding(0.0, None)
+_DRAFT = 1e-3  # the residual of a draft's steps, well below the error of its models
 
 
 class Checked(ErrorControl):
@@ -35,7 +36,7 @@ class Checked(ErrorControl):
         self._case, self._comm = engine.case, engine.comm
         self._auditor, self._remedies = Auditor(engine, store), Remedies(engine)
         self._tailor: Tailor | None = Tailor(engine, store)
-        self._passes = 0
+        self._passes, self._follows = 0, False
         self._earlier: Pass | None = None
         self._first: Pass | None = None  # to be reported, without repair
         self._first_finding = _NOTHING_FOUND
@@ -48,7 +49,7 @@ class Checked(ErrorControl):
             with self._clock.phase("tailoring"):
                 if not self._tailor.take_kept_cuts():
                     self._tailor.give_drafts()
-                    return Plan(timeline, {}, 0, "tailoring", audited=True)
+                    return Plan(timeline, {}, 0, "tailoring", audited=True, roughness=_DRAFT)
         self._tailor, self._passes = None, self._passes + 1
         if earlier is not None:
             say(self._comm, f"Pass {self._passes}, to check the outputs of the last.")
@@ -59,9 +60,11 @@ class Checked(ErrorControl):
         if earlier is not None and self._first is None:
             self._clock.move("solve", "check")
         exact = fe2_points(self._engine) | self._remedies.exact
-        return Plan(timeline, exact, self._passes, "check" if measures else "solve", audited=True)
+        phase = "check" if measures else "solve"
+        return Plan(timeline, exact, self._passes, phase, audited=True, follows=self._follows)
 
     def after_pass(self, done: Pass) -> Pass | None:
+        self._follows = done.failure is None
         if self._tailor is not None:
             with self._clock.phase("tailoring"):
                 self._tailor.cut_to(None if done.failure else self._sampler(done))

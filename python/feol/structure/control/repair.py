@@ -22,7 +22,7 @@ ATTEMPTS = len(_AIMS)
 # From benchmarks/repair.py: a switched point costs about three cold RVE solves. A refit costs
 # some hundred of them, plus a fit that takes as long as solves with this many unknowns in all.
 _SOLVES_PER_POINT = 3
-_REFIT = {2: (300, 4e6), 3: (500, 6e6)}
+_REFIT = {2: (300, 8.5e6), 3: (500, 6e6)}
 
 
 def needs_repair(certificate: Certificate, tolerance: float) -> bool:

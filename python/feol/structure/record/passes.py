@@ -25,6 +25,8 @@ class Plan:
     number: int = 1  # names its checkpoint; a pass with the number 0 has none
     phase: str = "solve"  # of the clock. Only a pass in the phase "solve" can become the result
     audited: bool = False  # so its strain paths are kept, and its end has a checkpoint
+    follows: bool = False  # it repeats the pass before it, whose steps then guide its own
+    roughness: float = 0.0  # a residual that will do for a draft
 
     @property
     def reported(self) -> bool:

@@ -24,6 +24,7 @@ from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.sources import Source
 from feol.structure.setup.timeline import Timeline
 from feol.structure.solve.averaged_region import AveragedRegion
+from feol.structure.solve.misses import Misses
 from feol.structure.solve.ply_points import PlyPoints
 from feol.structure.solve.pressures import FollowerPressures
 from feol.structure.solve.regions import MaterialRegion, SectionRegion
@@ -107,6 +108,8 @@ class Engine:
         self.regions = self._regions()
         self.time, self.step, self.cuts = 0.0, case.steps.first, 0
         self.residuals: list[float] = []
+        self.misses = Misses(self.body.handle)
+        self.roughness = 0.0  # a residual that will do, if the case asks for less
 
     def _regions(self) -> list[MaterialRegion]:
         layout, owners = self.layout, self.layout.owners[self.body.elements]
@@ -229,7 +232,7 @@ class Engine:
             step=step,
             smallest=smallest,
             largest=steps.largest,
-            tolerance=steps.residual,
+            tolerance=max(steps.residual, self.roughness),
             iteration_limit=steps.iterations,
             duration=self.case.duration,
             accuracy=accuracy,
@@ -274,9 +277,10 @@ class Engine:
             self.control(self.step, scale)
         loads = *loading.at(end), loading.temperature(end, self.body.elements)
         self.pressures.aim(loading, end)
-        self._solve(
-            _structures.structure_advance, end, *loads, int(timeline.straight_on(self.time))
-        )
+        start = self.time
+        self.misses.expect(start)
+        self._solve(_structures.structure_advance, end, *loads, int(timeline.straight_on(start)))
+        self.misses.note(start, self.time)
 
     def rest(self, time: float, temperature: Floats | None = None) -> None:
         """Stand undeformed at `time`, with the materials evaluated there."""
