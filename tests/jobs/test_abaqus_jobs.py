@@ -162,7 +162,8 @@ def test_all_that_is_refused_is_said_at_once(tmp_path):
     job = MESH + "*ELEMENT, TYPE=SPRINGA, ELSET=S\n99, 1, 2\n*SPRING, ELSET=S\n\n10.\n"
     job += STEEL + "*CREEP\n1., 2., 3.\n" + SECTION + CLAMP + "*MATERIAL, NAME=SPARE\n*EOS\n"
     job += step(
-        "*DLOAD\n1, P1NU, 1.\n2, P1NU, 1.\n*CLOAD, USER\nTOP, 1\n*CFLUX\n1, 11, 1.", ", NLGEOM"
+        "*DLOAD\n1, P1NU, 1.\n2, P1NU, 1.\n*CLOAD, USER\nTOP, 1\n*CFLUX\n1, 11, 1.",
+        ", NLGEOM=PERHAPS",
     )
     job += step("", procedure="*MODAL DYNAMIC\n1., 1.")
     with pytest.raises(feol.InputError, match="for 8 reasons") as error:

@@ -17,6 +17,8 @@ _IDLE = {
     *("FAIL STRESS", "FAIL STRAIN", "LATENT HEAT", "INELASTIC HEAT FRACTION", "DIFFUSIVITY"),
     *("JOULE HEAT FRACTION", "ELECTRICAL CONDUCTIVITY", "MAGNETIC PERMEABILITY", "SOLUBILITY"),
 }
+# The forms of *HYPERELASTIC, with the number of their constants before D1.
+_FORMS = {"NEO HOOKE": 1, "REDUCED POLYNOMIAL": 1, "MOONEY-RIVLIN": 2, "POLYNOMIAL": 2}
 _ORDER = [0, 1, 2, 3, 5, 4]  # Abaqus has 13 before 23
 _ORTHOTROPIC = [0, 0, 1, 0, 1, 2, 3, 4, 5], [0, 1, 1, 2, 2, 2, 3, 4, 5]
 
@@ -70,6 +72,11 @@ class Material:
         what = f"the material {self.name}"
         if not self._elastic:
             raise card.place.error(f"{what} has no *ELASTIC. Add it.")
+        for other in ("ELASTIC", "PLASTIC", "VISCOELASTIC") if "HYPERELASTIC" in seen else ():
+            if other in seen:
+                raise card.place.error(
+                    f"{what} has *HYPERELASTIC with *{other}, which is not supported. Keep one."
+                )
         inelastic = [f"*{name}" for name in ("PLASTIC", "VISCOELASTIC") if name in seen]
         if len(inelastic) > 1 or (inelastic and "young" not in self._elastic):
             other = inelastic[1] if len(inelastic) > 1 else "an anisotropic *ELASTIC"
@@ -126,6 +133,26 @@ class Material:
             stiffness[_ORTHOTROPIC if kind == "ORTHOTROPIC" else np.tril_indices(6)] = c
             self._elastic = laws.anisotropic(stiffness[np.ix_(_ORDER, _ORDER)])
 
+    def read_hyperelastic(self, card: Card) -> None:
+        """Without a form, it is the polynomial of the first order, which is Mooney and Rivlin's."""
+        card = with_options(card, *_FORMS, "N", "MODULI")
+        if card.parameters.get("N", "1").strip() != "1":
+            raise card.place.error(
+                "*HYPERELASTIC of a higher order is not supported. Give N=1, or write its energy "
+                "as a FiniteEnergyLaw in Python."
+            )
+        count = min((_FORMS[key] for key in card.parameters if key in _FORMS), default=2)
+        *c, compliance = self._constants(card, count + 1)
+        if compliance <= 0:
+            raise card.place.error(
+                "*HYPERELASTIC with D1 = 0 is not supported: Abaqus makes it incompressible, and "
+                "CalculiX does not. Give D1 = 2/K; K = 2000 times the shear modulus suits rubber."
+            )
+        self._elastic = {"law": "neo-hooke", "shear": 2 * c[0]}
+        if count == 2:
+            self._elastic = {"law": "mooney-rivlin", "c10": c[0], "c01": c[1]}
+        self._elastic["bulk"] = 2 / compliance
+
     def read_density(self, card: Card) -> None:
         (self._density,) = self._constants(with_options(card), 1)
 
@@ -178,6 +205,7 @@ class Material:
 
 _READERS = {
     "ELASTIC": Material.read_elastic,
+    "HYPERELASTIC": Material.read_hyperelastic,
     "PLASTIC": Material.read_plastic,
     "VISCOELASTIC": Material.read_viscoelastic,
     "EXPANSION": Material.read_expansion,

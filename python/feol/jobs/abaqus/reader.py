@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from feol.jobs.abaqus.actions import actions_of
+from feol.jobs.abaqus.large import add_kinematics
 from feol.jobs.abaqus.materials import Material
 from feol.jobs.abaqus.repeats import check_couplings
 from feol.jobs.abaqus.sections import add_sections
@@ -64,6 +65,7 @@ def read_abaqus(path: Path, subcase: int | None, refusals: Refusals) -> Job | No
     job = as_shells_if_needed(assembly.draft, shells, fill)
     if not abaqus:
         check_couplings(model, refusals)
+    add_kinematics(job, cards, subcase, abaqus, refusals)
     if constant and (job.stress_free[job.finished.nodes >= 0] != constant).any():
         _materials(cards, None, refusals)  # which refuses the tables over the temperature
     if job.mesh.is_shell and any(card.keyword == "NORMAL" for card in cards):

@@ -119,11 +119,7 @@ class Steps:
         card = with_options(card, *known, "NLGEOM", "AMPLITUDE", "PERTURBATION")
         if "AMPLITUDE" in card.parameters:
             step.sudden = card.choice("AMPLITUDE", ("RAMP", "STEP")) == "STEP"
-        if "NLGEOM" in card.parameters and card.choice("NLGEOM", ("YES", "NO")) == "YES":
-            raise card.place.error(
-                "*STEP with NLGEOM is not supported: feol's strains and rotations are small. If "
-                "the job's are too, remove NLGEOM."
-            )
+        card.choice("NLGEOM", ("YES", "NO"))  # which `add_kinematics` reads
         if "PERTURBATION" in card.parameters:
             step.linear = True
             if not (self._alone or step.modes):
