@@ -32,6 +32,7 @@ nav:
       - strength.md
       - laminates.md
       - buckling.md
+      - finite-strain.md
       - parameters.md
       - calibration.md
       - sweeps.md

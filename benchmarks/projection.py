@@ -6,6 +6,7 @@ starts, on all ranks at once, and the time is scaled to all points.
 """
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
@@ -29,9 +30,15 @@ class _Recorder:
         return self._respond(strain)
 
 
-def project_fe2(case: feol.Case, elements: int, comm: MPI.Intracomm = MPI.COMM_WORLD) -> float:
+def project_fe2(
+    case: feol.Case,
+    elements: int,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    clock: Callable[[], float] = time.perf_counter,
+) -> float:
     """Seconds on the ranks of `comm`, from a sample of about that many elements. Collective."""
-    feol.train(case.materials[0].rve, comm=comm)
+    if case.materials[0].model is None:
+        feol.train(case.materials[0].rve, comm=comm)
     with feol.Structure(case.replace(certify="none"), comm=MPI.COMM_SELF) as structure:
         structure.solve()
         engine = structure._engine
@@ -48,8 +55,8 @@ def project_fe2(case: feol.Case, elements: int, comm: MPI.Intracomm = MPI.COMM_W
         region.arrange(0, sample, engine.sweeps)
         solves = region.batches[max(region.batches)][0]
         comm.Barrier()
-        start = time.perf_counter()
+        start = clock()
         for strain in recorder.strains:
             solves.evaluate(strain[sample])
-        seconds = comm.allreduce(time.perf_counter() - start)
+        seconds = comm.allreduce(clock() - start)
     return seconds / comm.allreduce(int(sample.sum())) * len(sample) / comm.size

@@ -48,6 +48,14 @@ def ply() -> Mesh:
     return fibre_array("hexagonal", 0.6, size=0.12)
 
 
+def filled_rubber() -> Mesh:
+    return fibre_array("square", 0.2, size=0.25)
+
+
+def rubber_block() -> Mesh:
+    return grid("quad8", (12, 4), lambda unit: unit * [40, 10])
+
+
 def laminate() -> Mesh:
     """An eighth of a [0/90]s plate, 36 square and 1 thick, with a hole of diameter 6."""
 
@@ -135,6 +143,7 @@ MESHES: dict[str, Callable[[], Mesh]] = {
     make.__name__: make
     for make in (
         *(cook, l_profile, plate, bracket, hysteresis, laminate, lug, panel),
+        *(filled_rubber, rubber_block),
         *(rve1, rve2, rve3, rve_sphere, glass_epoxy, ply),
     )
 }

@@ -4,7 +4,7 @@ import sys
 
 from support import ROOT, succeed
 
-FOR_OTHER_PROGRAMS = ("fedoo_path", "mugrid_stiffness")
+FOR_OTHER_PROGRAMS = ("fedoo_path", "felupe_cook", "mugrid_stiffness")
 PROJECTION = """
 import feol
 from projection import project_fe2

@@ -156,7 +156,7 @@ def attach(name: str, number: Floats) -> None:
     """Load a file for one server alone, which gets a number and goes by "<model number>" then."""
     if callbacks.find(name) is None:
         model, mine = _load(name, None, for_a_host=True), next(_numbers)
-        _loaded[f"<model {mine}>"] = model
+        _loaded[f"<model {mine}>"] = model.for_a_host()
         number[...] = mine
 
 

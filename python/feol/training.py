@@ -13,7 +13,7 @@ from feol.laws.base import Hyperelastic, behaviour_of
 from feol.laws.finite import not_at_finite_strain
 from feol.models.family.base import Family, membership_of, require_family
 from feol.models.family.ranges import Ranges
-from feol.models.kinds import METHODS, load
+from feol.models.kinds import METHODS, kind_for, load
 from feol.models.model import Model
 from feol.models.stand_in import StandIn, stand_in
 from feol.runtime.arrays import Floats
@@ -25,6 +25,7 @@ from feol.runtime.tasks import Tasks
 from feol.rve.cell import Rve, homogenizer_of, solver_for_models
 from feol.rve.family import centre_of, ranges_of
 from feol.rve.parameters import cell_parameters
+from feol.rve.settings import Training
 from feol.server import load_model, model_for
 
 # The revisions of the oldest file format that still serves, and of the training. Raise one to
@@ -38,13 +39,21 @@ def _has_energy(rve: Rve) -> bool:
 
 
 def default_method(rve: Rve, heated: bool = False) -> str:
+    if rve.finite:
+        return "equino"
     return "reduced" if heated or not _has_energy(rve) else "equino"
 
 
 def check_method(rve: Rve, method: str, heated: bool = False) -> None:
     """A network maps a strain to a stress, and knows of nothing else."""
-    if rve.finite and method in METHODS:
-        raise not_at_finite_strain(f'the method "{method}"', 'Use finite elements: "fe2" in a case')
+    if rve.finite:
+        _check_at_finite_strain(rve, method, heated)
+        return
+    if "stretch" in rve.training.model_fields_set and method in METHODS:
+        raise InputError(
+            f"the cell on {rve.mesh.source} is at small strain, and stretch in its [training] is "
+            'for finite strain. Give max_strain, or kinematics = "finite".'
+        )
     if method in METHODS and not METHODS[method].takes_history and (rve.has_history or heated):
         cause = "has a law with history" if rve.has_history else "is under a temperature"
         raise InputError(
@@ -56,6 +65,21 @@ def check_method(rve: Rve, method: str, heated: bool = False) -> None:
             f"the cell on {rve.mesh.source} has a phase that is a cell or an average, and is not "
             f'linear. The method "{method}" needs its energy. Use method = "reduced" or "fe2".'
         )
+
+
+def _check_at_finite_strain(rve: Rve, method: str, heated: bool) -> None:
+    if method not in METHODS:
+        return
+    by_elements = 'Use finite elements: method = "fe2" in a case'
+    if rve.has_history or heated:
+        cause = "with history" if rve.has_history else "under a temperature"
+        raise not_at_finite_strain(f"a model of a cell {cause}", by_elements)
+    if not kind_for(method, finite=True).finite:
+        raise not_at_finite_strain(f'the method "{method}"', 'Use "equino" or "fe2"')
+    training, usual = rve.training, Training()
+    for key in ("max_strain", "tolerance", "samples", "iterations", "recipe"):
+        if getattr(training, key) != getattr(usual, key):
+            raise not_at_finite_strain(f"{key} in [training]", "Give stretch and snapshots")
 
 
 def family_ranges(rve: Rve, method: str) -> Ranges | None:
@@ -118,7 +142,9 @@ def train(
                 )
         except InputError as error:
             raise InputError(f"{error} This is the model cache; FEOL_CACHE moves it.") from None
-    is_linear = not ranges and all(behaviour_of(phase.law).linear for phase in rve.phases)
+    is_linear = not (ranges or rve.finite) and all(
+        behaviour_of(phase.law).linear for phase in rve.phases
+    )
     if not (is_linear and METHODS[method].exact_if_linear and rve.training.recipe == "feol"):
         say(comm, f"Training a model for {rve.mesh.source}; it is kept in {path.parent}.")
     tasks = Tasks(comm, path.with_suffix(".parts"))
@@ -201,7 +227,7 @@ def _cached(path: Path, rve: Rve, comm: Comm) -> Model | None:
 
 
 def _train(rve: Rve, method: str, tasks: Tasks) -> Model:
-    kind, as_published = METHODS[method], rve.training.recipe == "paper"
+    kind, as_published = kind_for(method, rve.finite), rve.training.recipe == "paper"
     if ranges := family_ranges(rve, method):
         with one_thread(), gathered_notices(tasks.comm):
             centre = centre_of(rve, ranges.centre)

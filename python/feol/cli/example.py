@@ -40,7 +40,7 @@ def example(name: str | None, force: bool) -> None:
     on_first_rank(lambda: _copy(names, force))
     content = _content(deck.name)
     linear = all(phase.get("law") in (*_LINEAR, None) for phase in content.get("phase", ()))
-    command = "homogenize" if "plane" in content or linear else "train"
+    command = "homogenize" if {"plane", "kinematics"} & set(content) or linear else "train"
     command = "run" if "material" in content else command
     print_rows({"Files": " ".join(names), "Next": f"feol {command} {deck.name}"})
 

@@ -17,7 +17,7 @@ from feol.cli.common import (
     with_settings,
 )
 from feol.cli.models import model_of
-from feol.models.kinds import KINDS, METHODS
+from feol.models.kinds import KINDS, METHODS, kind_for
 from feol.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -170,7 +170,8 @@ def _method(rve: "Rve", method: str | None, deck: Path) -> str:
     from feol.training import default_method
 
     laws = [phase.law for phase in rve.phases]
-    method = method or default_method(rve, heated=any(any(law.expansion or ()) for law in laws))
-    if obstacle := exporter_of(METHODS[method]).obstacle(rve):
+    heated = not rve.finite and any(any(law.expansion or ()) for law in laws)
+    method = method or default_method(rve, heated=heated)
+    if obstacle := exporter_of(kind_for(method, rve.finite)).obstacle(rve):
         raise InputError(f"{deck}: {obstacle}")
     return method

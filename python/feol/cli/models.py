@@ -107,12 +107,15 @@ def evaluate(
         errors = evaluation.evaluate_paths(trained, paths)
     else:
         samples = samples or evaluation.STRAIN_SAMPLES
-        strains = scale * evaluation.fresh_strains(trained, samples, seed)
+        strains = evaluation.fresh_strains(trained, samples, seed, scale)
         errors = feol.evaluate(trained, strains, corrections=corrections)
     if as_json:
         print_json(errors)
     else:
-        rows, infinite = percentages(errors) | {"samples": str(samples)}, errors["infinite_bounds"]
+        rows, infinite = (
+            percentages(errors) | {"samples": f"{errors['samples']:.0f}"},
+            errors["infinite_bounds"],
+        )
         del rows["infinite_bounds"]
         if trained.no_bound:
             rows["error_bound"] += f": {trained.no_bound}"

@@ -139,6 +139,10 @@ def _report(result: "Result") -> dict[str, str]:
         rows["Outer level"] = f"{100 * summary['outer_error_estimate']:.2g}%, checked by RVE solves"
     for number, sentence in enumerate(summary.get("assumptions", []), 1):
         rows[f"Assumption {number}"] = f"{sentence} No stated error covers this."
+    if lost := summary.get("cell_instability"):
+        rows["Stability"] = (
+            f"LOST by a cell of material {lost['material']} after t = {lost['stable_until']:.6g}"
+        )
     rows["Mesh error"] = _mesh_error(result)
     if "tolerance" in summary:
         rows["Out of range"] = f"{summary['points_out_of_range']} of {summary['points']} points"

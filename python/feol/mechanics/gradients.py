@@ -75,6 +75,25 @@ def logarithmic_strain(gradient: Floats, dimension: int) -> Floats:
     return strain[..., _ROWS[places], _COLUMNS[places]] / (2 * SHARE[places])
 
 
+def material_strain(gradient: Floats, dimension: int) -> Floats:
+    """ln U, which no rotation changes."""
+    shape = (*gradient.shape[:-1], dimension, dimension)
+    return logarithmic_strain(gradient.reshape(shape).mT.reshape(gradient.shape), dimension)
+
+
+def stretch_of(strain: Floats, dimension: int) -> Floats:
+    """The displacement gradients without rotation that have these logarithmic strains."""
+    values, axes = np.linalg.eigh(strain_tensor(strain, dimension))
+    return (axes * np.expm1(values)[..., None, :] @ axes.mT).reshape(len(strain), -1)
+
+
+def material_stress(gradient: Floats, piola: Floats, dimension: int) -> Floats:
+    """The symmetric part of FᵀP, which no rotation changes, with the components of a strain."""
+    f = matrices(gradient, dimension)
+    stress = f.mT @ piola[..., : dimension**2].reshape(f.shape)
+    return stress.reshape(gradient.shape) @ symmetric_gradients(dimension).T
+
+
 def cauchy_stress(gradient: Floats, piola: Floats, dimension: int) -> Floats:
     """From displacement gradients and the stresses of the seam: 4 or 6 components."""
     f = matrices(gradient, dimension)

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feol.backend.materials import NativeMaterial
+from feol.backend.native import NotConverged
+from feol.mechanics import gradients
 from feol.mechanics.components import AXES, STRAINS, as_strains
 from feol.models.model import Model
 from feol.models.stand_in import check_corrections, stand_in
 from feol.runtime.arrays import Floats
+from feol.runtime.errors import SolveError
 from feol.runtime.ranks import Comm, communicator, one_thread
 from feol.runtime.tasks import Arrays, Tasks
 from feol.rve.path import LoadPath, follow
@@ -43,8 +46,16 @@ def paper_columns(
     return columns | stresses | {"field_error": float(np.mean(list(stresses.values())))}
 
 
-def fresh_strains(model: Model, samples: int, seed: int = 0) -> Floats:
-    return latin_hypercube(model.rve, samples, np.random.default_rng([_STREAM, seed]))
+def fresh_strains(model: Model, samples: int, seed: int = 0, scale: float = 1.0) -> Floats:
+    """At finite strain they are gradients, and `scale` multiplies their logarithms."""
+    rng, n = np.random.default_rng([_STREAM, seed]), model.dimension
+    if not model.rve.finite:
+        return scale * latin_hypercube(model.rve, samples, rng)
+    from feol.models.finite.domain import Domain
+
+    ends = Domain.of(stand_in(model).solver.stiffness, n, model.rve.training.stretch)
+    strains = scale * rng.random((samples, 1)) * ends.boundary(samples, rng)
+    return gradients.stretch_of(strains, n) + gradients.at_rest(n)
 
 
 def fresh_paths(model: Model, samples: int, seed: int = 0, scale: float = 1.0) -> list[LoadPath]:
@@ -78,6 +89,9 @@ def evaluate(
     check_corrections(model, corrections)
     if rve.has_history and strains is None:
         return evaluate_paths(model, fresh_paths(model, PATHS), comm)
+    if rve.finite:
+        given = fresh_strains(model, STRAIN_SAMPLES) if strains is None else strains
+        return _evaluate_gradients(model, given, corrections, comm)
     tests = (
         fresh_strains(model, STRAIN_SAMPLES)
         if strains is None
@@ -100,6 +114,28 @@ def evaluate(
     finite = bounds[np.isfinite(bounds)]
     report["error_bound"] = float(finite.mean()) if len(finite) else None
     return report | {"infinite_bounds": len(bounds) - len(finite), "samples": len(tests)}
+
+
+def _evaluate_gradients(
+    model: Model, given: ArrayLike, corrections: int, comm: Comm
+) -> dict[str, float | None]:
+    """`samples` counts those at which the cell is stable, and can be solved."""
+    tests, solver = gradients.displacement_gradients(given, model.dimension), stand_in(model).solver
+    n, (stresses, tangents) = tests.shape[1], model.respond(tests)
+
+    def work(i: int) -> Arrays:
+        fields = model.fields(
+            tests[i] + gradients.at_rest(model.dimension), corrections=corrections
+        )
+        try:
+            stress = solver.solve(tests[i], _STRAIN_TOLERANCE, tangent := np.zeros((n, n)))
+        except NotConverged:
+            return {}
+        true = _Answer(stress[:n], tangent, solver.last_fields(tests[i]))
+        return _errors(_Answer(stresses[i, :n], tangents[i], fields), true)
+
+    report = _averages(model, "Test gradients", len(tests), work, comm)
+    return report | {"error_bound": None, "infinite_bounds": 0}
 
 
 def evaluate_paths(
@@ -143,7 +179,9 @@ def _averages(
     model: Model, name: str, count: int, work: Callable[[int], Arrays], comm: Comm
 ) -> dict[str, float | None]:
     with one_thread():
-        results = Tasks(comm).run(name, count, work)
+        results = [found for found in Tasks(comm).run(name, count, work) if found]
+    if not results:
+        raise SolveError("The cell could be solved under none of these loads. Give smaller ones.")
     errors = {key: np.array([result[key] for result in results]) for key in results[0]}
     report: dict[str, float | None] = {}
     report |= paper_columns(
@@ -151,4 +189,4 @@ def _averages(
     )
     for key in ("stress_error", "tangent_error"):
         report |= {key: float(errors[key].mean()), f"{key}_max": float(errors[key].max())}
-    return report
+    return report | {"samples": len(results)}

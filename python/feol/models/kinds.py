@@ -20,6 +20,7 @@ class Kind:
     paper_trainer: str | None = None  # in place of `trainer`, for a deck with recipe = "paper"
     family: str | None = None  # its subclass of `Family`, for a cell with [parameters]
     family_trainer: str | None = None  # from the centre's `Rve`, the `Ranges` and `Tasks` to that
+    finite: bool = False  # it takes the place of its method's other kind at finite strain
 
 
 # By the `kind` of their class, which their files keep, and which must therefore never change.
@@ -45,14 +46,26 @@ KINDS = {
         family="feol.models.family.reduced:ReducedFamily",
         family_trainer="feol.models.family.reduced_recipe:train_family",
     ),
+    "finite equino": Kind(
+        method="equino",
+        model="feol.models.finite.model:FiniteEquiNO",
+        trainer="feol.models.finite.recipe:train_finite_equino",
+        exporter="feol.export.finite",
+        finite=True,
+    ),
     "operator": Kind(
         method="vionet",
         model="feol.baselines.served:OperatorModel",
         trainer="feol.baselines.recipes:train_vionet",
     ),
 }
-METHODS = {kind.method: kind for kind in KINDS.values()}
+METHODS = {kind.method: kind for kind in KINDS.values() if not kind.finite}
 CASE_METHODS = (*METHODS, "fe2")  # a structure can also solve the cell itself at every point
+
+
+def kind_for(method: str, finite: bool) -> Kind:
+    own = (kind for kind in KINDS.values() if finite and kind.finite and kind.method == method)
+    return next(own, METHODS[method])
 
 
 def load(name: str) -> Any:

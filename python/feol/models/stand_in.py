@@ -142,6 +142,10 @@ class StandIn(Model, ServedMaterial):
 
         return served(self, Kinematics.small_strain(self.dimension))
 
+    def for_a_host(self) -> "StandIn":
+        """The model as other programs call it through the bridge."""
+        return self
+
     def with_true_tangent(self) -> "NativeMaterial":
         """`native`, but that a network's Jacobian is not made symmetric."""
         from feol.backend.materials import served

@@ -7,15 +7,25 @@ import numpy as np
 
 from feol.backend.body import Body
 from feol.backend.materials import NativeMaterial
-from feol.backend.native import api, check
+from feol.backend.native import NotConverged, api, check
 from feol.laws.finite import finite_native
 from feol.laws.placed import PlacedLaw
 from feol.mechanics import gradients
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.ranks import warn
+from feol.rve.path import LoadPath, follow
 from feol.rve.solver import CellSolver
 
 _cells = api("cells")
+_TOLERANCE = 1e-4  # of the solves that are only tested for stability
+
+
+def peak_steps(path: LoadPath, dimension: int) -> list[int]:
+    """The steps after which the stretch rests, or turns by over 60°, and the last."""
+    changes = np.diff(gradients.material_strain(path.strain, dimension), axis=0, prepend=0)
+    sizes = np.linalg.norm(changes, axis=1)
+    turns = np.vecdot(changes[:-1], changes[1:]) <= sizes[:-1] * sizes[1:] / 2
+    return [*np.flatnonzero(turns & (sizes[:-1] > 0)).tolist(), len(path) - 1]
 
 
 class FiniteCellSolver(CellSolver):
@@ -66,6 +76,23 @@ class FiniteCellSolver(CellSolver):
             if count:
                 return True
         return False
+
+    def first_instability(self, path: LoadPath) -> tuple[int, int] | None:
+        """The first step at which the cell is unstable, and over how many periods. A cell without
+        history is taken through all steps only if it is unstable at a peak."""
+        if not self.has_history and len(path) > 1:
+            peaks = peak_steps(path, self.hypothesis.dimension)
+            if not any(self.first_instability(path.until(step).last()) for step in peaks):
+                return None
+        step = 0
+        try:
+            for _ in follow(self.material(_TOLERANCE), path):
+                if self.buckles_over_two_periods():
+                    return step, 2
+                step += 1
+        except NotConverged as error:
+            return (step, 1) if "lost its stability" in str(error) else None
+        return None
 
     def is_stable_or_warn(self, strain: Floats) -> bool:
         """For the last solve, which was at this strain. It warns only once."""

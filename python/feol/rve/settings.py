@@ -111,6 +111,10 @@ class Training(Values):
     """How a model is trained. What is not given takes the default of the recipe and dimension."""
 
     max_strain: Annotated[Positive, Field(ge=1e-9, le=10)] = 0.04
+    # At finite strain, in place of that: the least and the largest principal stretch.
+    stretch: tuple[
+        Annotated[Positive, Field(ge=0.05, le=0.999)], Annotated[Positive, Field(ge=1.001, le=20)]
+    ] = (0.7, 1.4)
     tolerance: Annotated[Positive, Field(ge=1e-6, le=0.5)] | None = None
     snapshots: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
     displacement_modes: Annotated[Whole, Field(ge=1, le=2_000)] | None = None

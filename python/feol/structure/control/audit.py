@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from feol.backend.native import NotConverged
+from feol.mechanics.gradients import material_stress
 from feol.models.abilities import LearnsFromPaths
 from feol.models.stand_in import StandIn
 from feol.runtime.arrays import Floats
@@ -77,11 +78,12 @@ class Auditor:
         self._seen: list[int] = []  # a point that has enriched a model says little of its error
         self._earlier: dict[int, tuple[Drawn, Arrays]] = {}  # by key, each with its true solve
         self._audits, self.points = 0, 0
+        self.suspects: list[Drawn] = []  # of the last audit: they have buckled, or failed
 
     def solve(self, sampler: Sampler) -> list[Sample]:
         """Draw points and solve their cells. A model that answers no loaded point has no sample."""
         engine, self._audits = self._engine, self._audits + 1
-        samples = model_groups(engine)
+        samples, self.suspects = model_groups(engine), []
         for sample in samples:
             count = max(_FEWEST_POINTS, math.ceil(POINTS / len(sample.materials)))
             for region in (engine.regions[number] for number in sample.materials):
@@ -91,6 +93,8 @@ class Auditor:
             self._seen += [point.key for point in sample.drawn]
             pairs = zip(sample.drawn, sample.solves, strict=True)
             self._earlier |= {point.key: (point, solve) for point, solve in pairs if solve}
+            pairs = zip(sample.drawn, sample.solves, strict=True)
+            self.suspects += [point for point, solve in pairs if solve.get("buckled", not solve)]
             self.points += len(sample.drawn)
         return [sample for sample in samples if sample.drawn]
 
@@ -192,10 +196,13 @@ def _misfits(model: StandIn, path: LoadPath, true: Arrays) -> Arrays:
     compliance = np.linalg.pinv(model.solver.linear[0], rtol=1e-6)
 
     def squares(stress: Floats) -> Floats:
+        if model.solver.finite:
+            stress = material_stress(path.strain, stress, model.dimension)
         stress = stress[:, : len(compliance)]
         return abs(np.vecdot(stress @ compliance, stress))
 
-    least = squares(_OF_TANGENT_STRESS * ours["tangent_stress"])
+    # The tangent times a gradient is no stress of the material, since it holds the rotation too.
+    least = 0.0 if model.solver.finite else squares(_OF_TANGENT_STRESS * ours["tangent_stress"])
     return {
         "stress": squares(ours["stress"] - true["stress"]),
         "size": np.maximum(squares(true["stress"]), least),

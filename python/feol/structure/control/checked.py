@@ -16,7 +16,7 @@ from feol.structure.control.estimate import Estimate, larger_of
 from feol.structure.control.output_errors import OutputError, changes
 from feol.structure.control.protocol import ErrorControl
 from feol.structure.control.remedies import Action, Remedies
-from feol.structure.control.sampling import Sampler
+from feol.structure.control.sampling import Drawn, Sampler
 from feol.structure.control.store import Store
 from feol.structure.control.tailor import Tailor
 from feol.structure.control.unchecked import FAILED, empty_columns, empty_keys, fe2_points
@@ -171,6 +171,9 @@ class Checked(ErrorControl):
                     improved[number] = region.model
         over = self._estimate.value > self._case.tolerance
         return Statement(keys | {"repairs": self._repairs}, over, improved)
+
+    def suspects(self) -> list[Drawn]:
+        return self._auditor.suspects
 
     def tidy(self) -> None:
         self._store.tidy()

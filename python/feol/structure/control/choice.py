@@ -8,6 +8,7 @@ from feol.structure.control.certificate import no_bound
 from feol.structure.control.checked import Checked
 from feol.structure.control.fe2_from_model import Fe2FromModel
 from feol.structure.control.protocol import ErrorControl
+from feol.structure.control.stability import StabilityTested
 from feol.structure.control.store import Store
 from feol.structure.control.unchecked import Unchecked, needs_audit
 from feol.structure.record.checkpoint import has_checkpoint
@@ -35,4 +36,6 @@ def choose_control(
         control = Unchecked(engine, loading)
     if engine.has_fe2 and case.start == "equino":
         return Fe2FromModel(engine, loading, control)
+    if engine.finite and any(region.rve for region in engine.regions):
+        return StabilityTested(engine, control, clock)
     return control

@@ -3,6 +3,7 @@
 import enum
 from abc import ABC, abstractmethod
 
+from feol.structure.control.sampling import Drawn
 from feol.structure.record.passes import Pass, Plan
 from feol.structure.record.statement import Statement, StepError
 
@@ -48,6 +49,10 @@ class ErrorControl(ABC):
 
     @abstractmethod
     def report(self, reported: Pass) -> Statement: ...
+
+    def suspects(self) -> list[Drawn]:
+        """The audited points whose cells have buckled, or could not be solved."""
+        return []
 
     def tidy(self) -> None:  # noqa: B027, since most controls keep nothing
         """The result is safe, so what was kept for a run that is killed can go."""

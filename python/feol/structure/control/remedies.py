@@ -31,6 +31,7 @@ _AIM = 1 / 4  # of the tolerance, for an enriched model on the paths that it has
 _LEFT = (0.3, 0.08)
 # FE² takes over only where points × unknowns of the cell × steps are fewer: some ten CPU minutes.
 _MOST_SOLVED = 5e7
+_SIZES = {"cubature": "points"}  # as messages call them
 
 Action = dict[str, Any]
 
@@ -83,10 +84,11 @@ class Remedies:
                 )
         for region in self._regions(sample):
             region.model = better
+        sizes = " and ".join(f"{n} {_SIZES.get(key, key)}" for key, n in better.sizes.items())
         say(
             self._comm,
             f"The model of material {self._number(sample)} has learnt from {len(solves)} RVE "
-            f"solves, and has {better.sizes['modes']} modes and {better.sizes['cubature']} points.",
+            f"solves, and has {sizes}.",
         )
         return {"action": "enrich", "points": len(solves), **better.sizes}
 

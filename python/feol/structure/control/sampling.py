@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feol.backend.description import DISSIPATED_WORK
+from feol.mechanics.gradients import material_strain
 from feol.runtime.arrays import Floats, Ints
 from feol.rve.path import LoadPath
 from feol.structure.setup.nodal_loads import NodalLoads
@@ -65,11 +66,14 @@ class Sampler:
         region, stiffness = self._engine.regions[number], self._engine.tangents_at_rest[number]
         assert region.solver is not None
         stiffness = stiffness / (stiffness.diagonal().mean() or 1)
-        expansion = region.solver.largest_expansion
+        solver, dimension = region.solver, region.solver.hypothesis.dimension
+        expansion = solver.largest_expansion
 
         def energies(step: Floats) -> Floats:
             rows = step[region.points]
             strain, heat = strains_in(rows, len(stiffness)), temperatures_in(rows)
+            if solver.finite:
+                strain = material_strain(strains_in(rows, solver.kinematics.strains), dimension)
             return abs(np.vecdot(strain @ stiffness, strain)) + (expansion * heat) ** 2
 
         volumes, steps = self._engine.points.weights[region.points], self._paths.steps
@@ -112,10 +116,10 @@ class Sampler:
         best, times, mine = points[order], self._paths.times, []
         for point, value, rows in zip(best, values[order], self._paths.of(best), strict=True):
             material = engine.region_of(point)
-            rve, strains = engine.regions[material].rve, len(engine.tangents_at_rest[material])
-            assert rve is not None
-            strain, heat = strains_in(rows, strains), temperatures_in(rows)
-            path = LoadPath.checked(rve.dimension, strain, None, times, heat)
+            solver = engine.regions[material].solver
+            assert solver is not None
+            strain, heat = strains_in(rows, solver.kinematics.strains), temperatures_in(rows)
+            path = LoadPath.checked(solver.kinematics, strain, None, times, heat)
             volume, region = engine.points.weights[point], engine.regions[material]
             member = int(region.members[np.searchsorted(region.points, point)])
             drawn = Drawn(material, int(self._keys[point]), volume, path, volume, member)

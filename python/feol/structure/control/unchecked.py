@@ -45,6 +45,7 @@ def needs_audit(engine: Engine) -> bool:
     """No bound exists, but true solves of the cells can estimate the error of the models."""
     return engine.approximate and any(
         s.has_history
+        or engine.finite
         or (s.approximate and METHODS[s.method].takes_history and s.model and not s.model.exact)
         for s in engine.layout.sources
     )

@@ -13,6 +13,7 @@ from feol.laws.base import Hyperelastic
 from feol.laws.finite import finite_native
 from feol.laws.orientation import Orientations
 from feol.laws.placed import PlacedLaw
+from feol.mechanics.gradients import at_rest
 from feol.models.family.base import membership_of
 from feol.models.stand_in import BoundsItsError, StandIn, StartsSolves
 from feol.runtime.arrays import Bools, Floats, Ints
@@ -174,6 +175,9 @@ class MaterialRegion:
     def out_of_range(self, strain: Floats, factor: float = 1.0) -> Bools:
         if not self.approximate or self.model is None:
             return np.zeros(len(strain), bool)
+        if self._body.kinematics.finite:
+            gradient = strain / factor + at_rest(self.model.dimension)
+            return self.model.out_of_range(gradient) & ~self.exact
         member = membership_of(self.model)
         if (
             member

@@ -50,6 +50,7 @@ class StrainPaths:
         # The worst cells are solved again, to confirm a margin or a peak.
         wanted |= engine.case.output.peak_stress or any(has_strength(r.rve) for r in engine.regions)
         has_cells = any(material.cells for material in engine.case.materials)
+        wanted |= engine.finite  # and to test their stability
         self.kept = has_cells and (engine.has_history or engine.heated or wanted)
         self.times: list[float] = []  # real ones
         self.steps: list[Floats] = []

@@ -1,0 +1,1 @@
+"""EquiNO at finite strain, for hyperelastic cells."""
