@@ -20,7 +20,15 @@ from support import FEOL, ROOT, cell_mesh, feol_json, succeed
 
 PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SLOW = ("finite-strain.md", "shells.md", "weaves.md", "calibration.md", "sweeps.md", "nested.md", "short-fibres.md")
+SLOW = (
+    "finite-strain.md",
+    "shells.md",
+    "weaves.md",
+    "calibration.md",
+    "sweeps.md",
+    "nested.md",
+    "short-fibres.md",
+)
 QUICK = "\n[training]\nsnapshots = 40\nsamples = 768\niterations = 600\n"
 
 

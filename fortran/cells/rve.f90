@@ -35,11 +35,13 @@ module feol_cells_rve
 
    !> A cell has no load steps to cut, so it may take more iterations than a structure.
    integer, parameter :: iteration_limit = 60
+   !> Without history, a cell at finite strain has `approach` to fall back on.
+   integer, parameter :: limit_with_steps = 25
    !> The limits of the sensitivity's error, in the relative energy norm. The tangent's error is its
    !> square: 1e-5 does not slow a structure's Newton's method, and 1e-14 is round-off.
    real(dp), parameter :: loosest_sensitivity = 3e-3_dp, tightest_sensitivity = 1e-7_dp
    !> On the way to a large stretch: the tolerance of the solves, and their least step.
-   real(dp), parameter :: tolerance_on_the_way = 1e-4_dp, least_share = 2.0_dp**(-9)
+   real(dp), parameter :: tolerance_on_the_way = 1e-4_dp, least_share = 2.0_dp**(-7)
 
 contains
 
@@ -239,9 +241,11 @@ contains
       type(error_type), allocatable, intent(out) :: error
       type(rough_goal), optional, intent(in) :: rough
       real(dp), allocatable :: residuals(:)
+      integer :: limit
 
       self%unloaded = .false.
-      call equilibrate(self, tolerance, iteration_limit, residuals, error, rough)
+      limit = merge(limit_with_steps, iteration_limit, self%finite .and. .not. self%has_history())
+      call equilibrate(self, tolerance, limit, residuals, error, rough)
       if (allocated(error)) then
          error%element = 0  ! The cell's element would be taken for one of the structure's.
          call self%system%outdate(entirely=.true.)

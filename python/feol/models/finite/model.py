@@ -14,7 +14,7 @@ from feol.mechanics.kinematics import Kinematics
 from feol.models.abilities import LearnsFromPaths
 from feol.models.finite.branch import Branch, Head, Layer, measures, respond
 from feol.models.finite.domain import Domain
-from feol.models.finite.fit import Samples
+from feol.models.finite.fit import Samples, fit_branch
 from feol.models.stand_in import Provenance, StandIn
 from feol.runtime.arrays import Bools, Floats
 from feol.runtime.errors import InputError
@@ -119,9 +119,22 @@ class FiniteEquiNO(StandIn, LearnsFromPaths):
     def enriched(
         self, paths: Sequence["LoadPath"], solves: Sequence["Arrays"], aim: float, comm: "Comm"
     ) -> StandIn:
-        from feol.models.finite.recipe import enriched
+        """Fitted again, with another hidden layer and with these solves too. If it misses the
+        `aim` beyond its range, that is widened and sampled anew."""
+        from feol.models.finite.snapshots import SNAPSHOTS, audited_samples, solve_rays
+        from feol.runtime.tasks import Tasks
 
-        return enriched(self, paths, solves, aim, comm)
+        domain, training, n = self.domain, self.rve.training, self.dimension
+        seen, seed = audited_samples(paths, solves, n), training.seed + len(self.samples.weight)
+        samples, true = self.samples.plus(seen), seen.piola[:, : n * n]
+        misfit = np.linalg.norm(self.respond(seen.gradient)[0][:, : n * n] - true, axis=1)
+        if (domain.excludes(seen.gradient) & (misfit > aim * np.linalg.norm(true, axis=1))).any():
+            domain, count = domain.widened(seen.gradient), training.snapshots or SNAPSHOTS[n]
+            more = solve_rays(self.solver, domain, count // 2 + 1, seed, Tasks(comm))[0]
+            samples = samples.plus(more)
+        known = self.branch.stiffness, self.branch.across.linear
+        branch = comm.bcast(fit_branch(samples, *known, n, seed)[0])
+        return FiniteEquiNO(self.provenance, self.rve, branch, self.trunk, domain, samples)
 
     def content(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         branch, trunk, domain = self.branch, self.trunk, dataclasses.asdict(self.domain)

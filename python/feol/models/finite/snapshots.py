@@ -1,11 +1,12 @@
 """Solves of a cell at finite strain: along rays from rest, and along a structure's paths."""
 
 import contextlib
+from collections.abc import Sequence
 
 import numpy as np
 
 from feol.backend.native import NotConverged
-from feol.mechanics.gradients import stretch_of
+from feol.mechanics.gradients import material_strain, stretch_of
 from feol.models.finite.domain import Domain
 from feol.models.finite.fit import Samples
 from feol.runtime.arrays import Floats
@@ -16,7 +17,12 @@ from feol.rve.path import LoadPath, follow
 from feol.rve.solver import CellSolver
 
 _TOLERANCE = 1e-4  # of the solves: the error of a mean stress is about its square
+SNAPSHOTS = {2: 180, 3: 480}  # by default
 _ON_A_RAY = 3
+# On each solve of an audit, since it lies where the structure's other points do too.
+_AUDITED_WEIGHT = 5.0
+_MOST_AUDITED = 8  # steps of one path
+_UNLOADED = 1e-6  # a smaller strain teaches nothing: the model is exact there
 
 
 def solve_rays(
@@ -57,3 +63,14 @@ def solve_path(solver: CellSolver, path: LoadPath) -> Arrays:
     stress, tangent = map(np.array, zip(*rows, strict=True))
     found = {"stress": stress, "tangent": tangent, "buckled": np.array(buckled)}
     return found | {"dissipated_work": np.zeros(len(stress))}
+
+
+def audited_samples(paths: Sequence[LoadPath], solves: Sequence[Arrays], dimension: int) -> Samples:
+    """Some of the loaded steps of each path, among them the last."""
+    parts = []
+    for number, (path, solve) in enumerate(zip(paths, solves, strict=True)):
+        (steps,) = np.nonzero(abs(material_strain(path.strain, dimension)).max(axis=1) > _UNLOADED)
+        steps = steps[:: -max(1, -(-len(steps) // _MOST_AUDITED))]
+        own = path.strain[steps], solve["stress"][steps], solve["tangent"][steps]
+        parts.append((*own, np.full(len(steps), _AUDITED_WEIGHT), np.full(len(steps), number)))
+    return Samples(*map(np.concatenate, zip(*parts, strict=True)))
