@@ -41,8 +41,10 @@ def test_what_would_mean_something_else_is_refused(tmp_path, material, steps, wo
 @pytest.mark.verify
 @pytest.mark.parametrize(("element", "material"), [("C3D20", NEO), ("C3D10", MOONEY)])
 def test_against_calculix(tmp_path, element, material):
+    """CalculiX takes a force below 1e-6 for none, so the moduli are a million times larger."""
+    material = material.replace("0.5, 0.2", "5.E5, 2.E-7")
     face = "P5" if element == "C3D20" else None
-    loads = f"*DLOAD\nFAR, {face}, 0.01" if face else "*BOUNDARY\nRIGHT, 2, 2, 1.5"
+    loads = f"*DLOAD\nFAR, {face}, 1.E4" if face else "*BOUNDARY\nRIGHT, 2, 2, 1.5"
     text = inp_mesh(element, counts=(4, 1, 1)) + material + SECTION + CLAMP
     text += step(loads, ", NLGEOM", TIGHT)
     (theirs,) = calculix(tmp_path, text)

@@ -36,6 +36,6 @@ def choose_control(
         control = Unchecked(engine, loading)
     if engine.has_fe2 and case.start == "equino":
         return Fe2FromModel(engine, loading, control)
-    if engine.finite and any(region.rve for region in engine.regions):
+    if engine.finite and case.certify != "none" and any(region.rve for region in engine.regions):
         return StabilityTested(engine, control, clock)
     return control
