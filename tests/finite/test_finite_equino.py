@@ -134,7 +134,7 @@ def test_the_umat_takes_f(model, tmp_path):
 
 @pytest.mark.verify
 def test_in_3d(tmp_path):
-    cell = filled_cell(cell_mesh("hex8", (3, 3, 3)), training=feol.Training(snapshots=240))
+    cell = filled_cell(cell_mesh("hex8", (3, 3, 3)))
     model = feol.train(cell)
     assert feol.evaluate(model, GENERAL[3])["stress_error"] < 0.2
     check_umat(model, tmp_path)
