@@ -146,6 +146,16 @@ def test_a_cell_is_consistent_and_objective(name):
     assert relative(piola(turn @ gradient), (turn @ piola(gradient).reshape(n, n)).ravel()) < 1e-8
 
 
+def test_a_plastic_cell_is_sheared_along_a_line_however_it_turns():
+    cell, shear = (
+        filled_cell(None, LAWS["plastic"](), LAWS["fibre"]()),
+        np.array([[0, 0.1], [0, 0]]),
+    )
+    line = follow(cell, [np.eye(2) + share * shear for share in (0.5, 1)]).piola[-1, :4]
+    turned = cell.homogenize(rotation(150) @ (np.eye(2) + shear), steps=2)[0][0, :4]
+    assert relative(turned, (rotation(150) @ line.reshape(2, 2)).ravel()) < 1e-7
+
+
 def test_at_rest_a_cell_has_the_properties_of_small_strain():
     def laws(kind):
         keys = {"bulk": 100, "conductivity": 1}

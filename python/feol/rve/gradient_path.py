@@ -44,20 +44,22 @@ def gradient_path(
 
 
 def ramp_to(path: LoadPath, steps: int) -> LoadPath:
-    """From rest to the path's last row, in no time. A whole gradient is reached along its stretch
-    and its rotation, since a straight line to a large rotation would crush the material."""
+    """From rest to the path's last row, in no time. A straight line to a large rotation would
+    crush the material. So a whole gradient is split into a rotation and an upper triangular matrix,
+    such as a simple shear, and both grow in proportion."""
     if not 1 <= steps <= 10**6:
         raise InputError(f"steps = {steps} is not valid. Give 1 or more.")
     strain, share = path.strain[-1], np.arange(1, steps + 1)[:, None] / steps
     strains, zeros = share * strain, np.zeros(steps)
     if np.isfinite(strain).all():
-        from scipy.linalg import polar
         from scipy.spatial.transform import Rotation
 
         dimension = round(len(strain) ** 0.5)
         whole = np.eye(3)
         whole[:dimension, :dimension] = gradients.matrices(strain, dimension)
-        rotation, stretch = polar(whole)
+        rotation, stretch = np.linalg.qr(whole)
+        signs = np.sign(stretch.diagonal())
+        rotation, stretch = rotation * signs, signs[:, None] * stretch
         turns = Rotation.from_rotvec(share * Rotation.from_matrix(rotation).as_rotvec())
         along = turns.as_matrix() @ (np.eye(3) + share[..., None] * (stretch - np.eye(3)))
         strains[:-1] = (along - np.eye(3))[:-1, :dimension, :dimension].reshape(-1, len(strain))
