@@ -34,12 +34,16 @@ def solve_rays(
     ends = domain.boundary(rays, rng)
     shares = np.minimum((np.arange(_ON_A_RAY) + rng.uniform(0.3, 1.3, (rays, 1))) / _ON_A_RAY, 1)
 
+    # Most points of a structure lie well within the range, and its rim is the hardest to fit.
+    weights = 1 / (1 + (2 * shares) ** 4)
+
     def work(ray: int) -> Arrays:
         material, rows = solver.material(_TOLERANCE), []
         with contextlib.suppress(NotConverged):
-            for gradient in stretch_of(shares[ray, :, None] * ends[ray], domain.dimension):
+            gradients = stretch_of(shares[ray, :, None] * ends[ray], domain.dimension)
+            for gradient, weight in zip(gradients, weights[ray], strict=True):
                 (piola,), (tangent,) = material.evaluate(gradient[None])
-                rows.append((gradient, piola, tangent, 1.0, ray, solver.last_fluctuation()))
+                rows.append((gradient, piola, tangent, weight, ray, solver.last_fluctuation()))
         columns = map(np.array, zip(*rows, strict=True))
         return dict(zip((*Samples._fields, "u"), columns, strict=False))
 
