@@ -15,9 +15,9 @@ from feol.rve.path import LoadPath, follow_together
 from feol.rve.stepping import Goal, Guess, step_along, trend
 
 TOLERANCE = 1e-5  # of the FE solves; looser ones train models that are worse near first yield
-# A guided step may end once its residual has fallen by this factor. That was measured to leave a
-# tenth of the guide's stress error.
-_FALL = 0.25
+# A guided step may end once its residual has fallen by this factor. At a quarter, the solves' own
+# error shows in the audit of an enriched model, and saves little time.
+_FALL = 0.1
 _DAMPING = 0.8  # of the trend of a guide's error, part of which is only what earlier steps left
 _STRAIGHT = 0.95  # the cosine between two steps of a path that goes straight on
 _STILL = 1e-5  # a change below this share of the largest value is what Newton's method has left
