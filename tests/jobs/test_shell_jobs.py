@@ -153,6 +153,12 @@ def test_a_laminate_chooses_its_criterion(tmp_path, theory, criterion, f12):
     assert (material["strength"]["criterion"], material["strength"].get("f12")) == (criterion, f12)
 
 
+def test_the_allowable_shear_of_a_bond_is_not_dropped_in_silence(tmp_path, caplog):
+    job = nastran(PCOMP.replace("#", "#,,,30.,HILL"), PRESSED)
+    tables(tmp_path, job.replace(MAT8, MAT8 + ",,,,1000.,1000.,50.,200.,70.\n"), "job.bdf")
+    assert "SB is left out" in caplog.text
+
+
 def test_nastran_lets_neighbours_have_opposite_normals(tmp_path, caplog):
     """A flipped element has its plies in the other order, and their angles the other way round."""
     lines = nastran(PCOMP, "PLOAD4,2,1,-.001\nPLOAD4,2,2,.001,,,,THRU,8\n").splitlines()

@@ -4,7 +4,7 @@
 !> are best for its section at rest. That is exact for a linear section, and keeps the patch test
 !> for any other. A quad9 has none, since its centre node is the bubble.
 !> What the material's points do not see has an elastic energy of its own: the
-!> drilling rotation, and the highest terms of a triangle's strains.
+!> drilling rotation, the highest terms of a triangle's strains, and those of a quad4's shear.
 module feol_fe_shell_mapping
    use feol_fe_block, only: mapped_block
    use feol_fe_geometry, only: cross
@@ -27,6 +27,10 @@ module feol_fe_shell_mapping
    !> The edges of a tri3 give it a shear that circles its centre, and locks. Its stiffness is at
    !> most this many times the bending stiffness over the element's area.
    real(dp), parameter :: circling_share = 3
+   !> The bubble softens the mean shear of a thin quad4. Were the shear's variation left stiff, it
+   !> would carry the load in the mean's place. Its stiffness is at most this many times the bending
+   !> stiffness, times the sum of 1 over the two sides squared. Less would soften a strip's twist.
+   real(dp), parameter :: varying_share = 80
 
    !> A section's stiffnesses, each as a mean over the directions.
    type :: section_sizes
@@ -57,7 +61,7 @@ contains
       block%nq = size(source%reference%rule%weights)
       block%ne = size(kept)
       block%nodes = source%nodes(:, kept)
-      rows = rule%inner*merge(9, 1, rule%corners == 3)
+      rows = rule%inner*merge(9, merge(3, 1, n == 4), rule%corners == 3)
       allocate (block%gradients(3, block%nn, block%nq, block%ne), &
                 block%weights(block%nq, block%ne), source=0.0_dp)
       allocate (block%mixed(block%ne), source=0)
@@ -148,7 +152,7 @@ contains
       real(dp) :: strains(6*rule%nodes + merge(6, 2, rule%nodes == 4), 8, rule%inner)
       real(dp) :: areas(rule%inner), turns(2, 2, rule%inner), at_point(6*rule%nodes, 8, block%nq)
       real(dp) :: root(8, 8), normal(3), drilling
-      integer :: p, q, n, outer
+      integer :: p, q, n, outer, last
 
       n = rule%nodes
       outer = 6*n
@@ -160,6 +164,8 @@ contains
       do p = 1, rule%inner
          turns(:, :, p) = turn_to(direction, samples(p)%axes)
       end do
+      if (n == 4) call split_shear(samples(rule%centre), areas, sizes, strains(:outer, 7:, :), &
+                                   block%shell%stabilizers(:, rule%inner + 1:, e))
       if (n < 9) call condense(outer, areas, section, turns, strains)
       strains(3*n + 1:outer, :, :) = strains(3*n + 1:outer, :, :)/block%shell%rotation_length
 
@@ -193,8 +199,8 @@ contains
          do p = 1, rule%inner
             stabilizers(:, p) = sqrt(drilling*areas(p))*samples(p)%drilling(:outer)
          end do
-         stabilizers(3*n + 1:, :rule%inner) = &
-            stabilizers(3*n + 1:, :rule%inner)/block%shell%rotation_length
+         last = merge(size(stabilizers, 2), rule%inner, n == 4)
+         stabilizers(3*n + 1:, :last) = stabilizers(3*n + 1:, :last)/block%shell%rotation_length
          if (rule%corners == 4) return
          root = cholesky_factor(section)
          do p = 1, rule%inner
@@ -206,6 +212,27 @@ contains
          end do
       end associate
    end subroutine map_element
+
+   !> Leave a quad4's points the mean of its `shear`, and give the variation to the `stabilizers`.
+   pure subroutine split_shear(centre, areas, sizes, shear, stabilizers)
+      type(shell_sample), intent(in) :: centre
+      real(dp), intent(in) :: areas(:)
+      type(section_sizes), intent(in) :: sizes
+      real(dp), intent(inout) :: shear(:, :, :)
+      real(dp), intent(out) :: stabilizers(:, :)
+      real(dp) :: mean(size(shear, 1), 2), stiffness
+      integer :: p
+
+      stiffness = 1/(1/sizes%shear + 4/(varying_share*sizes%bending*sum(centre%duals**2)))
+      mean = 0
+      do p = 1, size(areas)
+         mean = mean + areas(p)/sum(areas)*shear(:, :, p)
+      end do
+      do p = 1, size(areas)
+         stabilizers(:, 2*p - 1:2*p) = sqrt(stiffness*areas(p))*(shear(:, :, p) - mean)
+         shear(:, :, p) = mean
+      end do
+   end subroutine split_shear
 
    !> The eight strains at the inner points, in the samples' axes.
    pure subroutine assumed_strains(rule, samples, areas, x, sizes, narrow, strains)

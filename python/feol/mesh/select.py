@@ -88,6 +88,17 @@ def select_elements(mesh: Mesh, selector: Selector) -> Ints:
     raise InputError(f"{mesh.source}: group '{selector}' holds no solid elements. {advice}")
 
 
+def names_a_region(mesh: Mesh, selector: Selector) -> bool:
+    """Whether `select_facets` takes the outline of whole elements, for want of any facets."""
+    if _is_list(selector):
+        return any(names_a_region(mesh, entry) for entry in _entries(mesh, selector))
+    if is_numbered(selector):
+        return (given := Numbered.of(selector)).noun == "element" and not given.face
+    if isinstance(selector, Mapping):
+        return False
+    return not (group := _boundary_group(mesh, selector)).facets and len(group.elements) > 0
+
+
 def select_facets(mesh: Mesh, selector: Selector) -> tuple[Block, ...]:
     """A group's own facets, or else the boundary facets whose nodes are all selected.
 

@@ -9,7 +9,11 @@ from feol.structure.control.protocol import ErrorControl, Next
 from feol.structure.modes.analysis import find_modes
 from feol.structure.record.checkpoint import remove_checkpoints
 from feol.structure.record.journal import Journal
-from feol.structure.record.notices import failure_message, warn_of_large_strains
+from feol.structure.record.notices import (
+    failure_message,
+    warn_of_large_strains,
+    warn_of_thick_shells,
+)
 from feol.structure.record.passes import Pass, Plan
 from feol.structure.record.recorder import Recorder
 from feol.structure.record.summary import publish
@@ -43,6 +47,7 @@ class Analysis:
             reported = self._control.after_pass(self.make_pass(self._control.plan(), restart))
         if reported.failure is None:
             warn_of_large_strains(self._engine.case, reported)
+            warn_of_thick_shells(self._engine)
             return self._publish(reported, None)
         message = failure_message(self._engine, self._loading, reported)
         if reported.last is not None and self._journal.path is not None:

@@ -95,6 +95,11 @@ def _transverse_moduli(material: Material, ply: bool) -> np.ndarray:
 def _with_criterion(job: Job, card: Card, law: Keys) -> Keys:
     """The laminate chooses the criterion for its plies' strengths."""
     theory, strength = card.text(4), law.get("strength")
+    if strength is not None and card.real(3):
+        job.notices.append(
+            "The bond's allowable shear SB is left out, so the reserve factor does not cover it. "
+            "Compare it with the field interlaminar_shear."
+        )
     if strength is None or theory in ("", "TSAI"):
         return law
     limits = {key: value for key, value in strength.items() if key != "f12"}

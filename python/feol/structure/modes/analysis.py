@@ -23,6 +23,7 @@ from feol.structure.modes.inertia import inertia_of
 from feol.structure.modes.prestress import prestresses
 from feol.structure.modes.search import Spectrum, lowest
 from feol.structure.setup.nodal_loads import NodalLoads
+from feol.structure.setup.targets import AS_PLATE
 from feol.structure.solve.engine import Engine
 
 # Of the least ratio of an unknown's own stiffness to its own mass. The first is the shift of a free
@@ -85,6 +86,8 @@ class _Analysis:
             self._warn_of_the_theory()
         else:
             engine.rest(0.0)
+        if case.mesh.dimension == 2:
+            self._warn(f"The mesh is 2D, so the modes lie in its plane.{AS_PLATE}")
         self._stiffness = Matrix.sparse(pencil, pencil.stiffness())
 
     def vibrate(self, wanted: Frequencies) -> None:
@@ -190,6 +193,12 @@ class _Analysis:
             self._warn(
                 "In the modes, a pressure keeps its direction. A fluid's follows the surface, "
                 "and buckles a ring or a long tube at 3/4 of that load."
+            )
+        sizes = abs(self._loading.timeline.factors)
+        if (sizes > (1 + 1e-6) * sizes[:, -1:]).any():
+            self._warn(
+                "The modes are for the loads at the end, and a load is larger before that. So the "
+                "part may buckle on the way. To test the peak, end the amplitudes there."
             )
 
     def _warn_of_round_off(self, found: Spectrum, what: str) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from feol.backend.native import NotConverged
+from feol.mesh.topology import with_offsets
 from feol.runtime.ranks import warn
 from feol.structure.case import Case
 from feol.structure.record.passes import Pass
@@ -13,6 +14,8 @@ from feol.structure.solve.engine import Engine
 LARGE_STRAIN = 0.2
 # In thicknesses. A plate whose edges are held is then stiffer by a tenth, or more.
 LARGE_DEFLECTION = 0.5
+# A shell's thickness over its radius. Its theory errs by about as much, and a laminate may peel.
+_THICK = 0.15
 _CRUSHED = 0.4  # of its volume: an element with less is named when a run fails
 
 
@@ -60,6 +63,34 @@ def _advice_at_finite_strain(engine: Engine, record: Pass) -> str:
             "out. Lower the load, or change the mesh there."
         )
     return " ".join(said)
+
+
+def warn_of_thick_shells(engine: Engine) -> None:
+    case, surface, thickness = engine.case, engine.layout.surface, engine.layout.thickness
+    if surface is None:
+        return
+    mesh, curvatures = case.mesh, np.zeros(len(thickness))
+    for first, block in with_offsets(mesh.blocks):
+        own = slice(first, first + len(block.nodes))
+        corners = 3 if block.kind.startswith("tri") else 4
+        turns, sides = (
+            np.linalg.norm(one[:, :corners] - np.roll(one[:, :corners], 1, 1), axis=2)
+            for one in (surface.directors[own], mesh.points[block.nodes])
+        )
+        curvatures[own] = (turns / np.where(sides > 0, sides, np.inf)).max(1)
+    size, place = np.ptp(mesh.points, axis=0).max(), f"{case.source}: " if case.source else ""
+    if thickness.max() > size:
+        warn(
+            f"{place}The shell is {thickness.max():.3g} thick, and the whole mesh is only "
+            f"{size:.3g} long. Check that both have the same unit."
+        )
+    elif (ratios := thickness * curvatures).max() > _THICK:
+        worst = int(ratios.argmax())
+        warn(
+            f"{place}In element {mesh.element_label(worst)}, the shell's thickness is "
+            f"{ratios[worst]:.2g} of its radius. The stresses there err by about that share, and "
+            "lack the one along the normal, which peels plies apart. Use solids, or check units."
+        )
 
 
 def warn_of_large_strains(case: Case, record: Pass) -> None:

@@ -11,9 +11,11 @@ from feol.backend.elements import shape_integrals
 from feol.backend.unknowns import SUPPORT
 from feol.mechanics.components import AXES
 from feol.mesh import Block, select_elements, select_facets
+from feol.mesh.select import names_a_region
 from feol.mesh.topology import distinct, join, with_offsets
 from feol.runtime.arrays import Bools, Floats, Ints
 from feol.runtime.errors import InputError
+from feol.runtime.ranks import warn
 from feol.runtime.values import within
 from feol.structure.case import Case
 from feol.structure.loads import (
@@ -226,6 +228,12 @@ class NodalLoads:
         if isinstance(load, Displacement | Force | Traction | Pressure):
             group, nodes = self.targets.group(load, load.on)
             (self.supports if isinstance(load, Displacement) else self.loaded)[group] = nodes
+        plane = mesh.dimension == 2
+        if plane and isinstance(load, Pressure | Traction) and names_a_region(mesh, load.on):
+            warn(
+                f"{label} is on a region of a 2D mesh, so it acts on that region's outer edges, "
+                f"in the plane, and not on its face.{AS_PLATE}"
+            )
         if isinstance(load, Pressure) and self._finite:
             self.pressed += [PressedFaces(number, group or "", *some) for some in self._faces(load)]
             return

@@ -12,6 +12,7 @@ from feol.strength.phases import FAILED
 from feol.structure.setup.sections import PlateSource, SectionSource
 from feol.structure.solve.strain_paths import StrainPaths
 from feol.structure.strength.layups import plies_of, ply_entry
+from feol.structure.strength.neighbours import at_nodes_by_neighbours
 from feol.structure.strength.ratings import AT_NODES, MODE, PHASE, SPOT, STEP, VALUE, Ratings
 from feol.structure.strength.search import Search
 from feol.structure.strength.true_solves import TrueSolves
@@ -41,6 +42,7 @@ class Margin:
         """The summary's `strength`. The ratings and `largest` take on what the solves show."""
         ratings = self._ratings
         at_nodes = ratings.maximum(np.maximum(ratings.own, ratings.cells)[:, AT_NODES])
+        at_nodes = max(at_nodes, at_nodes_by_neighbours(self._engine, ratings.worst()[:, VALUE]))
         screened = ratings.maximum(ratings.worst()[:, VALUE])
         self._open_searches()
         self._take_true_ratings(self._confirm(range(len(self._times))))
