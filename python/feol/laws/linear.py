@@ -14,6 +14,7 @@ from feol.mechanics.components import AXES, PLACES, STRAINS
 from feol.mechanics.kinematics import Kinematics
 from feol.mechanics.rotations import about_z, strain_rotation
 from feol.runtime.arrays import Floats
+from feol.runtime.ranks import warn
 from feol.runtime.values import AnyCase, Positive, Real
 
 _ORTHOTROPIC_KEYS = (
@@ -122,6 +123,7 @@ class TransverselyIsotropic(Law):
                 "not physical: some strain would have negative energy. Check them: poisson_axial "
                 "is the contraction across the fibre under a stress along it"
             )
+        self._warn_of_the_order()
         return self
 
     def _poisson_across(self) -> float:
@@ -144,6 +146,19 @@ class TransverselyIsotropic(Law):
         behaviour = Linear(self._form("TransverselyIsotropic", *_TRANSVERSE_KEYS), stiffness)
         behaviour.fibre_axis = AXES.index(self.axis)
         return behaviour
+
+    def _warn_of_the_order(self) -> None:
+        """A data sheet lists the axial value first, wherever the law has its axis."""
+        for key in ("expansion", "conductivity"):
+            if not (values := getattr(self, key)):
+                continue
+            axial, *across = np.roll(values, -AXES.index(self.axis))
+            if across[0] != across[1] and axial in across:
+                warn(
+                    f"A transversely isotropic law has its fibres along {self.axis}, but its {key} "
+                    f"{list(values)} differs in the two directions across them. The three values "
+                    f"are along x, y and z, so give the axial one for {self.axis}."
+                )
 
 
 def _six_by_six(value: object) -> object:

@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 
 from feol.laws.base import Behaviour, Derived, Law, behaviour_of, form_of, tensor_of
 from feol.laws.derived import DerivedLaw
+from feol.laws.fibres import Fibres
 from feol.laws.linear import Linear, Void
-from feol.mechanics.components import TENSOR, as_strain, strain_tensor
+from feol.mechanics.components import AXES, TENSOR, as_strain, strain_tensor
 from feol.runtime.arrays import Floats
 from feol.runtime.values import Positive, Real
 
@@ -40,6 +41,12 @@ class MoriTanaka(DerivedLaw):
                 )
         if isinstance(self.matrix, Void):
             raise ValueError("its matrix is a void. Give a law that carries load")
+        if self.aspect > 1 and (axis := Fibres.of_law(self.fibre).stiffest()) in (0, 1):
+            raise ValueError(
+                f"its fibres are long along z, but their law has its axis along {AXES[axis]}. Give "
+                'that law with its axis along z, as in axis = "z" or young_z, and turn the whole '
+                "material with the key axes or orientation"
+            )
         return self
 
     def _describe(self) -> Behaviour:

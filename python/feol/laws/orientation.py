@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feol.criteria.strength import has_fibres
 from feol.laws.averaged import Averaged
 from feol.laws.base import Law, places_itself
 from feol.laws.fibres import Fibres
@@ -22,6 +23,9 @@ from feol.mesh import Mesh, describe
 from feol.runtime.arrays import Floats, Ints
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import communicator, say, warn
+
+# Between a tensor's two largest principal values. With less, it has no main direction to speak of.
+_LEAST_LEAD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +52,25 @@ def find_orientations(
         tensors, report = tensors_of(mesh, elements, placement.orientation_tensor)
         if report is not None:
             say(communicator(None), mapping_line(report))
+        if has_fibres(placement.strength):
+            _warn_of_no_main_direction(tensors, len(elements))
         tensors, of_element = _distinct(mesh, elements, tensors)
         return Orientations(principal(tensors)[1], of_element, tensors, report)
     axes = _Region(mesh, elements, placement, oriented).axes()
     if np.allclose(axes, np.eye(3), rtol=0, atol=1e-14):
         return None
     return Orientations(*_distinct(mesh, elements, axes))
+
+
+def _warn_of_no_main_direction(tensors: Floats, count: int) -> None:
+    leads = np.broadcast_to(np.diff(np.linalg.eigvalsh(tensors))[:, 1], count)
+    if unclear := int((leads < _LEAST_LEAD).sum()):
+        warn(
+            f"In {unclear:,} of {count:,} elements the fibres have no clear main direction, yet "
+            "the strength takes xt and xc along one. The reserve factor there is arbitrary, and "
+            "can be too high: give those elements the strengths of random fibres, by von-mises, "
+            "max-principal or paraboloid."
+        )
 
 
 def _distinct(mesh: Mesh, elements: Ints, axes: Floats) -> tuple[Floats, Ints]:
@@ -195,6 +212,12 @@ class _Region:
             raise InputError(
                 f"{self._mesh.source}: the {count} values of the element field '{name}' do not fix "
                 "three axes. Give an angle about z, a direction, or the x and the y axis."
+            )
+        if self._letters[0] != "x" and self._fibres.axis is None and self._fibres.stiffest() == 0:
+            warn(
+                f'The material is stiffest along its own x, and axes = "{self._letters}" lays that '
+                f"across the x axis that the field '{name}' gives. If those are its fibres, "
+                "remove the key axes."
             )
         if axis := self._fibres.axis:
             self._notice(axis, f"the fibres lie across the x axis that the field '{name}' gives")

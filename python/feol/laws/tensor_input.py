@@ -34,6 +34,7 @@ class TensorInput:
     elements: Ints | None = None
     positions: Floats | None = None
     distance: float | None = None  # the farthest that a row may be from an element's centre
+    by: str | None = None  # "element" or "position", if the user has chosen
     source: str = "the table of orientation tensors"
 
 
@@ -69,6 +70,8 @@ def tensor_input(value: Any) -> TensorInput | None:
     if not isinstance(value, Mapping):
         value = {"field" if isinstance(value, str) else "values": value}
     given = {str(key).strip().lower(): entry for key, entry in value.items()}
+    if "table" in given:  # a deck has read it by now
+        raise ValueError("in Python, give a table as feol.read_tensors(path, order)")
     for key in given.keys() - set(_KEYS):
         raise ValueError(f"there is no key '{key}'. {nearest(key, ('table', *_KEYS[:-1]))[:-1]}")
     order = order_given(given["order"]) if "order" in given else None
@@ -117,7 +120,7 @@ def _rows(given: dict[str, Any], order: tuple[str, ...] | None) -> TensorInput:
             as_tensors(values, order, lambda _: "this")
         except InputError as error:
             raise ValueError(str(error).rstrip(".")) from None
-    return TensorInput(values=values, order=order, distance=sizes.get("distance"), **places)
+    return TensorInput(values=values, order=order, distance=sizes.get("distance"), by=by, **places)
 
 
 def as_tensors(rows: Floats, order: Sequence[str] | None, name: Callable[[int], str]) -> Floats:

@@ -18,6 +18,8 @@ Report = dict[str, Any]
 # A table's spacing is the distance from a row to this neighbour, which lies beyond the rows that
 # are stacked through a thin wall.
 _NEIGHBOUR = 24
+# A table that is so many times as large as the mesh may have another unit: an inch has 2.54 cm.
+_LARGER = 2.0
 
 
 def tensors_of(mesh: Mesh, elements: Ints, given: TensorInput) -> tuple[Floats, Report | None]:
@@ -48,7 +50,9 @@ def _rows(mesh: Mesh, elements: Ints, given: TensorInput, count: int) -> tuple[I
             )
         return np.zeros(1, np.int64) if count == 1 else elements, None
     if given.positions is None:
-        return _by_number(mesh, elements, given), None
+        rows = _by_number(mesh, elements, given)
+        _warn_of_other_numbers(mesh, given)
+        return rows, None
     centres, sizes = _centres(mesh, elements)
     if given.positions.shape[1] < centres.shape[1]:
         raise InputError(f"{given.source} has only x and y, and {mesh.source} is 3D. Add z.")
@@ -90,6 +94,39 @@ def _by_number(mesh: Mesh, elements: Ints, given: TensorInput) -> Ints:
     return rows
 
 
+def _warn_of_other_numbers(mesh: Mesh, given: TensorInput) -> None:
+    """The table of a finer mesh has a row for every number of this one."""
+    numbers = mesh.element_numbering.take(np.arange(mesh.element_count)).numbers
+    assert numbers is not None and given.elements is not None
+    if given.by is None and len(others := np.setdiff1d(given.elements, numbers)):
+        warn(
+            f"{given.source}: {len(others):,} of its {len(given.elements):,} rows name elements "
+            f"that {mesh.source} lacks, such as {others[0]}. If the table belongs to another mesh "
+            "or counts otherwise, the elements get WRONG tensors: give the positions of its rows. "
+            'by = "element" confirms the numbers.'
+        )
+
+
+def _warn_of_unused_rows(mesh: Mesh, given: TensorInput, rows: Ints) -> None:
+    """Every element has a row nearby, but the table reaches far beyond the mesh."""
+    assert given.positions is not None
+    dimension = mesh.points.shape[1]
+    spans = np.ptp(given.positions, axis=0)
+    extent = np.linalg.norm(np.ptp(mesh.points, axis=0))
+    if np.linalg.norm(spans[:dimension]) > _LARGER * extent:
+        warn(
+            f"{given.source}: its rows span {_box(given.positions)}, and {mesh.source} only "
+            f"{_box(mesh.points)}. If their units differ, the elements get WRONG tensors: give the "
+            "key scale. The key distance confirms that the mesh is a piece of the table's part."
+        )
+    elif spans[dimension:].sum() > max(1e-6 * extent, 2 * np.ptp(given.positions[rows, -1])):
+        warn(
+            f"{given.source}: its rows span {_box(given.positions[:, 2:])} along z, and the plane "
+            "mesh takes ONLY those nearest to z = 0. A wall's skin and core differ, so give a "
+            "table of the means through the thickness. The key distance confirms this one layer."
+        )
+
+
 def _centres(mesh: Mesh, elements: Ints) -> tuple[Floats, Floats]:
     """The means of the elements' corners, and the diagonals of their boxes."""
     blocks = [mesh.points[corners(block)] for block in take(mesh.blocks, elements)]
@@ -123,6 +160,8 @@ def _by_position(
         )
     if given.distance is None and extent + sizes.max() < np.median(near) / 2:
         raise InputError(f"{given.source}: the whole region fits between two rows. {advice}")
+    if given.distance is None:
+        _warn_of_unused_rows(mesh, given, used)
     return rows, {
         "table": given.source,
         "rows": count,

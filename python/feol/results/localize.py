@@ -112,7 +112,8 @@ def localize(
     if not (numbers := [k for k, one in enumerate(hashes, 1) if one == rve.hash]):
         raise InputError(
             f"The RVE on {source_of(rve)} is not one of this result, or has changed since. Give "
-            "the RVE that the case was solved with."
+            "the RVE that the case was solved with. A cell under an orientation tensor has no "
+            "micro fields."
         )
     point = choose_point(result, _with_these_laws(result, numbers, rve), at)
     material = _member_at(result, point, material, rve)

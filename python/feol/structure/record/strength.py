@@ -9,6 +9,8 @@ from feol.mechanics.components import von_mises
 from feol.results.recovery import worst_points
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import warn
+from feol.rve.cell import homogenizer_of
+from feol.structure.case import Case
 from feol.structure.record.outputs import StepFields
 from feol.structure.record.passes import Pass
 from feol.structure.record.plies import ratings_by_ply
@@ -61,7 +63,28 @@ def confirm(record: Pass, history: dict[str, Floats]) -> dict[str, Any]:
         _warn_of_the_meshes(keys["strength"])
     if rater.engine.case.output.peak_stress and record.failure is None:
         keys["peak_stress"] = margin.peaks(record.last.peaks)
+        _warn_of_missing_peaks(rater.engine.case, rater.engine.plies is not None)
     return keys
+
+
+def _warn_of_missing_peaks(case: Case, is_shell: bool) -> None:
+    has_cells = False
+    for number, material in enumerate(case.materials, 1):
+        given = [material.rve, *(ply.rve for ply in material.plies or ())]
+        cells = [rve for rve in given if rve is not None]
+        has_cells |= bool(cells)
+        if cells and material.orientation_tensor is not None:
+            cause = "under an orientation tensor, no single cell lies under a point."
+        elif is_shell and any(homogenizer_of(cell).is_linear for cell in cells):
+            cause = (
+                "a shell's linear cells are summed once. `feol localize` gives the peaks under a "
+                "point, and a strength in the phases finds the worst point."
+            )
+        else:
+            continue
+        warn(f"peak_stress LEAVES OUT the phases of material {number}: {cause}")
+    if not has_cells:
+        warn("peak_stress lists nothing, since no material is a cell. See the field von_mises.")
 
 
 def held_paths(record: Pass) -> dict[str, Floats]:

@@ -17,6 +17,7 @@ from feol.laws.fibres import Fibres
 from feol.laws.material_axes import material_axes
 from feol.laws.orientation import axes_in_a_ply
 from feol.laws.placed import PlacedLaw
+from feol.mechanics.constants import engineering_constants
 from feol.mechanics.hypothesis import Hypothesis
 from feol.mechanics.rotations import strain_rotation
 from feol.results.ply_strength import PlyStrength
@@ -290,7 +291,25 @@ def _ply_source(material: Material, ply: Ply, number: int) -> PlySource:
             f'angle is that of x. To lay those fibres at its angle, give axes = "{letters}"; '
             'axes = "xyz" keeps them where they are.'
         )
+    if made.axes is None and fibres.axis == 2 and made.rve is not None:
+        _warn_of_no_fibres(made.rve, fibres, number)
     return PlySource(source, axes_in_a_ply(made.axes, fibres), number)
+
+
+def _warn_of_no_fibres(rve: Rve, fibres: Fibres, number: int) -> None:
+    """A generalized cell is laid with its z at the ply's angle, which suits only long fibres."""
+    constants = engineering_constants(fibres.find_stiffness())
+    along, across = constants["young_z"], max(constants["young_x"], constants["young_y"])
+    if across > 1.1 * along:
+        cause = "is stiffer across its z than along it"
+    elif along > 3 * across and rve.weights.sum() < rve.volume / 2:
+        cause = "is mostly empty, like a honeycomb"
+    else:
+        return
+    warn(
+        f"ply {number + 1} has the z of its generalized cell at its angle, as for long fibres, but "
+        f'that cell {cause}. axes = "xyz" stands its z along the normal; axes = "zxy" keeps it.'
+    )
 
 
 def _checked(material: Material, heated: bool) -> Source:
