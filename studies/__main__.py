@@ -17,6 +17,7 @@ STUDIES = {
         multiscale.multiscale,
         small_strains.small_strains,
         small_strains.cause,
+        small_strains.authors,
         multiscale.structure_fields,
         multiscale.step_sizes,
         fields.profiles,

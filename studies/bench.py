@@ -67,7 +67,10 @@ class Bench:
     def labels(self, name: str, count: int = SNAPSHOTS) -> Solutions | None:
         return self.solutions(name, "labelled", count) if count else None
 
-    def schedule(self, schedule: Schedule, seconds: float) -> Schedule:
+    def schedule(self, schedule: Schedule, seconds: float | None) -> Schedule:
+        """Without `seconds`, the schedule stays as it is."""
+        if seconds is None:
+            return schedule
         return schedule.replace(**_FULL) if self.full else schedule.replace(seconds=seconds)
 
     def path(self, kind: str, name: str, *facts: object) -> Path:
@@ -75,10 +78,10 @@ class Bench:
         key = hashlib.sha256(repr((identity_of(self.rve(name)), facts)).encode()).hexdigest()
         return prepare_folder(self.out / kind) / f"{name}-{key[:16]}"
 
-    def model_path(self, name: str, entry: Entry, seconds: float) -> Path:
+    def model_path(self, name: str, entry: Entry, seconds: float | None) -> Path:
         return self.path("models", name, entry, self.schedule(entry.schedule, seconds))
 
-    def trained(self, name: str, entry: Entry, seconds: float) -> feol.Model:
+    def trained(self, name: str, entry: Entry, seconds: float | None) -> feol.Model:
         rve, path = self.rve(name), self.model_path(name, entry, seconds).with_suffix(".npz")
         if not path.exists():
             log.info("Training %s on %s", entry.operator, name)

@@ -73,6 +73,14 @@ def structure_error(bench: Bench, case: str, name: str, identity: str, model: fe
     return feol.compare(_reference(bench, case, name), result)["field_error"]
 
 
+def error_against_ours(
+    bench: Bench, case: str, name: str, identity: str, model: feol.Model
+) -> float:
+    """μσ against feol's own model, which is within 0.005% of FE² and far quicker."""
+    result = _solved(bench, case, name, identity, model)
+    return feol.compare(_with_model(bench, case, name, OURS), result)["field_error"]
+
+
 def _case(bench: Bench, case: str, name: str, model: feol.Model | None) -> feol.Case:
     """By FE² if there is no model. The laws are elastic, so the final state does not need the
     decks' many small steps."""

@@ -2,25 +2,29 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import least_squares
 
+from feol.baselines import Schedule
 from feol.baselines.cell import cell_of
 from feol.runtime.arrays import Floats, Traced
 from feol.runtime.compiled import float64
 from studies import paper
 from studies.bench import RVES, Bench
 from studies.models import MODELS, OURS, Entry, equino_with
-from studies.multiscale import structure_error
+from studies.multiscale import error_against_ours, structure_error
 from studies.report import table
 
 _SCALES = (1, 0.1, 0.01)
 _HEADINGS = [f"Strains × {scale}" for scale in _SCALES]
 _EQUINO = MODELS["EquiNO"]
+_AUTHORS = Schedule(
+    epochs=1000, lbfgs=4000, batch=100, rate=1e-3, optimizer="adam", precision="double"
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,17 @@ def cause(bench: Bench) -> None:
     rows.append(["without networks", *exact, *[""] * len(paper.MULTISCALE)])
     headings = ["Model", *_HEADINGS, *(f"μσ of {case}" for case in paper.MULTISCALE)]
     table(bench, "cause", bench.describe(bench.sweep_seconds), headings, rows)
+
+
+def authors(bench: Bench) -> None:
+    """EquiNO on RVE 1 with its authors' precision, scaling and schedule, in the structures."""
+    entry = replace(equino_with(shared_scale=True), schedule=_AUTHORS)
+    model = bench.trained("rve1", entry, None)
+    identity = bench.model_path("rve1", entry, None).name
+    row = [f"{model.effort['lbfgs']:.0f}", *_errors(bench, "rve1", identity, model.homogenize)]
+    row += [error_against_ours(bench, case, "rve1", identity, model) for case in paper.MULTISCALE]
+    headings = ["L-BFGS", *_HEADINGS, *(f"μσ of {case}" for case in paper.MULTISCALE)]
+    table(bench, "authors", "Errors are in percent.", headings, [row])
 
 
 def _errors(
