@@ -21,6 +21,7 @@ from support import FEOL, ROOT, cell_mesh, feol_json, succeed
 PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SLOW = (
+    "images.md",
     "finite-strain.md",
     "shells.md",
     "weaves.md",

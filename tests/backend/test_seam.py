@@ -136,7 +136,8 @@ def test_what_fortran_does_not_know_is_refused_by_name():
         materials.law("putty", PLANE)
     with pytest.raises(feol.InputError, match="constant alpha2 is missing"):
         materials.law("nonlinear", PLANE, bulk=1.0, alpha1=1.0)
-    cell, unknown = laminate(ELASTIC), types.SimpleNamespace(value="axisymmetric", unknowns=2)
+    cell = laminate(ELASTIC)
+    unknown = types.SimpleNamespace(value="axisymmetric", unknowns=2, kinematics=PLANE)
     grid, held = Discretization(cell.mesh, unknown), cell.layout.boundary.constraints(2)
     with pytest.raises(feol.InputError, match="no hypothesis called axisymmetric"):
         Body(api("cells").new_rve(1.0), grid, *held)

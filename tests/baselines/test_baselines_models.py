@@ -59,6 +59,8 @@ MODELS = {
     "OFormer": (OFORMER, ADAM.replace(epochs=100), DATA),
     "a researcher's own": (Linear(), ADAM, PHYSICS),
 }
+SLOW = ("half the work", "DeepONet", "VPINN", "VINO+", "VIOFormer+", "OFormer")
+EVERY_MODEL = [pytest.param(name, marks=[pytest.mark.verify] * (name in SLOW)) for name in MODELS]
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -84,7 +86,7 @@ def trained(name):
     return seen[0], seen[-1]
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", EVERY_MODEL)
 def test_the_error_against_fe_falls_with_training(name):
     tests = solutions()[60:61] if name == "VPINN" else solutions()[60:]
     before, after = (tests.errors(model) for model in trained(name))
@@ -95,7 +97,7 @@ def test_the_error_against_fe_falls_with_training(name):
         assert after[column].mean() < 0.35 * tests.errors(uniform)[column].mean()
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", EVERY_MODEL)
 def test_a_model_is_periodic_and_survives_its_file(name, tmp_path):
     model = trained(name)[1]
     model.save(tmp_path / "model.npz")

@@ -80,7 +80,7 @@ def test_a_wheel_runs_and_has_its_data(sdist, reaction, decks, model_file, model
     options, provider = [], "feol's own forpy_mod"
     if forpy == "outside":
         folder = outside_forpy(decks / "forpy")
-        options = [f"-Dforpy_dir={folder}", "-Doptimization=0"]
+        options = [f"-Dforpy_dir={folder}", "-Doptimization=0", "-Dvectors=false"]
         provider = f"linked with forpy_mod from {folder}"
     command = install(sdist, decks, *options)
     assert provider in succeed([command, "--version"])

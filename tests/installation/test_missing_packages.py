@@ -99,5 +99,7 @@ def test_the_header_comes_from_the_prefix_of_the_library(tmp_path):
     )
     succeed([MESON, "setup", tmp_path / "build", ROOT], env=flags)
     commands = json.loads((tmp_path / "build/compile_commands.json").read_text())
-    (command,) = (x["command"] for x in commands if x["file"].endswith("linear/mumps.f90"))
-    assert command.index(f"-I{tmp_path}/include") < command.index("-I/usr/include")
+    found = [x["command"] for x in commands if x["file"].endswith("linear/mumps.f90")]
+    assert found
+    for command in found:  # one for each kind of vector code
+        assert command.index(f"-I{tmp_path}/include") < command.index("-I/usr/include")

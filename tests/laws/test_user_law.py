@@ -35,7 +35,11 @@ def test_a_macro_material_that_differs_in_tension_and_compression():
 
 
 @pytest.mark.parametrize(
-    ("energy", "even"), [(stiffening_along([0.8, 0.6, 0]), True), (stiffer_in_compression, False)]
+    ("energy", "even"),
+    [
+        (stiffening_along([0.8, 0.6, 0]), True),
+        pytest.param(stiffer_in_compression, False, marks=pytest.mark.verify),
+    ],
 )
 def test_fe2_training_and_fe_ol_with_a_written_phase(energy, even):
     rve = make_cell(matrix=feol.EnergyLaw(energy=energy, convex=True))

@@ -15,6 +15,7 @@ from support import cell_mesh, make_cell, relative
 SHORT = {"snapshots": None, "samples": 512, "iterations": 400}
 
 
+@pytest.mark.verify
 def test_the_tolerance_chooses_the_modes(caplog):
     models = {t: feol.train(make_cell(tolerance=t, **SHORT)) for t in (0.03, 0.004)}
     for tolerance, model in models.items():

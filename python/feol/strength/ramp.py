@@ -20,7 +20,7 @@ class _Turned:
     """A material whose first strain is the work conjugate of a direction of stress."""
 
     def __init__(self, material: NativeMaterial, direction: Floats) -> None:
-        self._material = material
+        self._material, self.kinematics = material, material.kinematics
         basis = np.linalg.qr(np.column_stack([direction, np.eye(len(direction))]))[0]
         self.basis = basis * np.sign(basis[:, 0] @ direction)
 
