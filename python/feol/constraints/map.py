@@ -52,6 +52,10 @@ class ConstraintMap:
         """The dependent unknown of each term."""
         return np.repeat(self.dependent, np.diff(self.starts))
 
+    def nodes(self, components: int) -> Ints:
+        """Those that follow others, or that others follow."""
+        return np.union1d(self.dependent, self.masters) // components
+
     def for_components(self, components: int) -> "ConstraintMap":
         """From a map of nodes, the map that treats each of their components alike."""
         axes = np.arange(components)[:, None]

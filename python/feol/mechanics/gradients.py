@@ -105,6 +105,15 @@ def cauchy_stress(gradient: Floats, piola: Floats, dimension: int) -> Floats:
     return np.concatenate([stress, piola[..., 4:5]], axis=-1) / (volume * (1 + piola[..., 5:]))
 
 
+def turned_back(gradient: Floats, stress: Floats, dimension: int) -> Floats:
+    """Rᵀ σ R for the rotation R in each F: Cauchy's stress in axes that turn with the material."""
+    left, _, right = np.linalg.svd(gradient.reshape(-1, dimension, dimension))
+    places, rotation = PLACES[dimension][: len(STRAINS[dimension])], left @ right
+    tensor = strain_tensor(stress[:, : len(places)] / SHARE[places], dimension)
+    turned = (rotation.mT @ tensor @ rotation)[:, _ROWS[places], _COLUMNS[places]]
+    return np.hstack([turned, stress[:, len(places) :]])
+
+
 def as_reported(gradient: Floats, piola: Floats, dimension: int) -> tuple[Floats, Floats]:
     """The strain and the stress of results."""
     return logarithmic_strain(gradient, dimension), cauchy_stress(gradient, piola, dimension)

@@ -100,7 +100,8 @@ def follow_path(
         for point in follow(native, path, specimen.source):
             outputs = native.outputs(point.state[None])
             rows.append((*point[:3], *outputs.get(PLASTIC_STRAIN), *outputs.get(DISSIPATED_WORK)))
-            stable += [specimen.is_stable(point.strain)] if specimen.is_stable else []
+            if specimen.is_stable and (verdict := specimen.is_stable(point.strain)) is not None:
+                stable.append(verdict)
             bar.update()
     strains, stresses, tangents, plastic, work = map(np.array, zip(*rows, strict=True))
     response = PathResponse(
@@ -153,7 +154,8 @@ class _Specimen:
     check_heat: Callable[[], None]  # raises `InputError` unless it takes a temperature
     fields: Callable[[LoadPath], MicroFields] | None = None
     source: str = ""  # for messages
-    is_stable: Callable[[Floats], bool] | None = None  # over two periods, as it was last solved
+    # Over two periods, as it was last solved. A cell without periods only warns of closed pores.
+    is_stable: Callable[[Floats], bool | None] | None = None
 
 
 def _specimen(material: Rve | Model | Law, plane: str | None, finite: bool = False) -> _Specimen:
@@ -181,8 +183,9 @@ def _of_cell(rve: Rve) -> _Specimen:
     solver, fields = homogenizer_of(rve), functools.partial(fields_after, rve)
     check_heat = solver.layout.require_expansion
     is_stable = None
-    if isinstance(solver, FiniteCellSolver) and solver.layout.boundary.periods is not None:
-        is_stable = solver.is_stable_or_warn
+    if isinstance(solver, FiniteCellSolver):
+        periodic = solver.layout.boundary.periods is not None
+        is_stable = solver.is_stable_or_warn if periodic else solver.warn_of_closed_pores
     return _Specimen(solver.material(), check_heat, fields, source_of(rve), is_stable)
 
 

@@ -8,11 +8,13 @@ import numpy as np
 from feol.backend.body import Body
 from feol.backend.materials import NativeMaterial
 from feol.backend.native import NotConverged, api, check
+from feol.backend.unknowns import DISPLACEMENT
 from feol.laws.finite import finite_native
 from feol.laws.placed import PlacedLaw
 from feol.mechanics import gradients
+from feol.mesh.penetration import Penetration
 from feol.runtime.arrays import Floats, Ints
-from feol.runtime.ranks import warn
+from feol.runtime.ranks import Notice, warn
 from feol.rve.path import LoadPath, follow
 from feol.rve.solver import CellSolver
 
@@ -86,7 +88,8 @@ class FiniteCellSolver(CellSolver):
                 return None
         step = 0
         try:
-            for _ in follow(self.material(_TOLERANCE), path):
+            for point in follow(self.material(_TOLERANCE), path):
+                self.warn_of_closed_pores(point.strain)
                 if self.buckles_over_two_periods():
                     return step, 2
                 step += 1
@@ -96,6 +99,7 @@ class FiniteCellSolver(CellSolver):
 
     def is_stable_or_warn(self, strain: Floats) -> bool:
         """For the last solve, which was at this strain. It warns only once."""
+        self.warn_of_closed_pores(strain)
         stable = not self.buckles_over_two_periods()
         if not (stable or self._warned):
             self._warned = True
@@ -105,6 +109,26 @@ class FiniteCellSolver(CellSolver):
                 "have this stress. Mesh two periods with an imperfection to go on."
             )
         return stable
+
+    def warn_of_closed_pores(self, strain: Floats) -> None:
+        """For the last solve, which was at this strain."""
+        penetration, notice = self._pores
+        nodal = self._grid.all_unknowns.part(self.last_fluctuation(), DISPLACEMENT)
+        # With the mean deformation taken back, the periods are those at rest.
+        back = np.linalg.solve(gradients.matrices(strain, self.hypothesis.dimension), nodal.T).T
+        if found := penetration.find(back[:, : self.mesh.dimension]):
+            notice.give(
+                f"{self.mesh.source}: at {self._load_text(strain)} a pore of the cell has closed, "
+                f"and {found}. There is no contact, so the cell is too soft from there on. "
+                "Lower the load."
+            )
+
+    @functools.cached_property
+    def _pores(self) -> tuple[Penetration, Notice]:
+        boundary = self.layout.boundary
+        ties, _ = boundary.constraints(self.hypothesis.unknowns)
+        joined = ties.nodes(self.hypothesis.dimension)
+        return Penetration(self.mesh, joined, boundary.periods), Notice("closed pores")
 
     @functools.cached_property
     def _alternating(self) -> list[Body]:

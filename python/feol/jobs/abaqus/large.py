@@ -52,6 +52,11 @@ def add_kinematics(
     for section in job.sections:
         if section.law.pop("strength", None):
             job.notices.append("The strengths are left out, since none is rated at finite strain.")
+    if any(card.keyword == "TEMPERATURE" for card in cards):
+        job.notices.append(
+            "At finite strain, a temperature stretches by exp(αΔT). Where another program takes "
+            "1 + αΔT, its thermal strain is smaller by the fraction αΔT/2."
+        )
     if len(rubber) < len(job.sections):
         job.notices.append(
             "With NLGEOM, feol applies *ELASTIC to the logarithmic strain. Other programs use "

@@ -3,8 +3,9 @@
 import math
 from time import perf_counter
 
+from feol.mesh.penetration import Penetration
 from feol.runtime.clock import Clock, duration
-from feol.runtime.ranks import say
+from feol.runtime.ranks import say, warn
 from feol.runtime.wording import counted
 from feol.structure.loads import Temperature, amplitude_of
 from feol.structure.record.checkpoint import Checkpoint
@@ -33,6 +34,10 @@ class Recorder:
         self._outputs = Outputs(engine, loading)
         paths = StrainPaths(engine, loading, plan.audited)
         self.record = Pass(plan, paths, MeshError(engine, loading, clock), Ratings(rater))
+        self._penetration = None
+        if engine.finite and plan.reported:
+            joined = engine.layout.constraints.nodes(engine.case.mesh.dimension)
+            self._penetration = Penetration(engine.case.mesh, joined)
         self._checkpoint = None
         if journal.path is not None and plan.number:
             self._checkpoint = Checkpoint(journal.path, engine, loading, self.record)
@@ -77,6 +82,7 @@ class Recorder:
             record.magnitudes = record.magnitudes.with_present(engine)
             if self._plan.reported:
                 record.mesh_error.see()
+                self._warn_of_penetration()
             written = self._journal.path is not None
             if self._plan.reported and (written or engine.time >= 1):
                 peaks = case.output.peak_stress and (engine.time >= 1 or self._ends_a_heating())
@@ -86,6 +92,17 @@ class Recorder:
         if size and self._plan.number:
             self._announce(iterations)
         self._stepped_at = perf_counter()
+
+    def _warn_of_penetration(self) -> None:
+        if self._penetration is None:
+            return
+        moved = self._engine.body.whole_field()[: len(self._case.mesh.points)]
+        if found := self._penetration.find(moved):
+            self._penetration = None
+            warn(
+                f"{self._case.mesh.source}: at t = {self.record.time:.6g}, {found}. There is no "
+                "contact, so from there on the result is NOT that of a real part. Lower the load."
+            )
 
     def _take_fields(self, error: StepError, peaks: bool) -> None:
         record = self.record

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from feol.mechanics.components import von_mises
+from feol.mechanics.gradients import turned_back
 from feol.results.recovery import worst_points
 from feol.runtime.arrays import Floats
 from feol.runtime.ranks import warn
@@ -30,7 +31,10 @@ def with_strength(fields: StepFields, ratings: Ratings) -> StepFields:
     """An element has the values of its worst point."""
     points, elements, rater = dict(fields.points), dict(fields.elements), ratings.rater
     if rater.in_axes:
-        points["material_stress"] = rater.material_stress(points["stress"])
+        stress = points["stress"]
+        if rater.engine.finite:
+            stress = turned_back(points["gradient"], stress, rater.engine.hypothesis.dimension)
+        points["material_stress"] = rater.material_stress(stress)
     if rater.wanted:
         rows = ratings.worst()
         if rater.engine.plies is not None:

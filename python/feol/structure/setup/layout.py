@@ -20,7 +20,7 @@ from feol.runtime.values import within
 from feol.rve.cell import fibres_of
 from feol.structure.case import Case
 from feol.structure.loads import Load
-from feol.structure.setup.finite import check_case_kinematics
+from feol.structure.setup.finite import check_case_kinematics, warn_of_tied_gaps
 from feol.structure.setup.nodal_loads import NodalLoads
 from feol.structure.setup.point_motions import check_point_loads, coupling_equations
 from feol.structure.setup.pressures import have_a_potential
@@ -75,6 +75,7 @@ class Layout:
         self.free = self.constraints.free
         for notice in self.constraints.notices:
             warn(notice)
+        warn_of_tied_gaps(case, self.constraints)
         self._check_loads(self.loading)
         self.symmetric_loads = self._have_a_potential(self.loading)
         self.sources: list[Source] = []
