@@ -40,6 +40,22 @@ def test_the_constants_of_a_closed_form_come_back(layers, tmp_path):
     assert (tmp_path / "fitted.toml").read_text() == expected
 
 
+def test_a_search_that_starts_where_a_phase_gets_mixed_elements():
+    points = [[i, j] for j in range(4) for i in range(4)]
+    quads = [[k, k + 1, k + 5, k + 4] for k in (0, 1, 2, 4, 5, 6, 8, 9, 10)]
+    regions = {"matrix": [0, 1, 2, 3, 5, 6, 7, 8], "fibre": [4]}
+    mesh = feol.make_mesh(points, {"quad4": quads}, regions=regions)
+    phases = [
+        feol.Phase(region="matrix", law=feol.LinearElastic(young=3e3, poisson=0.49)),
+        feol.Phase(region="fibre", law=feol.LinearElastic(young=70000.0, poisson=0.2)),
+    ]
+    rve = feol.Rve(mesh, phases, plane="generalized")
+    stiffness = feol.with_parameters(rve, {"matrix.poisson": 0.495}).properties().stiffness
+    measured = {"young_x": feol.engineering_constants(stiffness)["young_x"]}
+    found = feol.calibrate(rve, ["matrix.poisson"], measured)
+    assert found.parameters["matrix.poisson"] == pytest.approx(0.495, rel=1e-5)
+
+
 def test_a_fraction_a_strength_and_an_expansion_reach_a_deck_elsewhere(layers, tmp_path):
     vary = ["fibre.fraction", "matrix.strength.tension", "fibre.expansion.z"]
     along = (0.6 * 70000 * -1e-6 + 0.4 * 3000 * 6e-5) / in_parallel(0.6)

@@ -12,6 +12,7 @@ from feol.runtime.arrays import Bools, Floats
 Residuals = Callable[[list[Floats]], list[Floats | None]]
 _PULL = 1e-5  # towards the start, so that what the data leave open stays near it
 _NOISE = 1e-6  # a smaller derivative is round-off
+_STEEP = 10.0  # a larger derivative may be a jump, as where a phase gets mixed elements
 _MOST_STEPS = 60
 _WEAKEST = 1e-4  # differences resolve no smaller singular value
 
@@ -100,15 +101,18 @@ class Fitter:
         assert here is not None
         jacobian, walls = np.zeros((len(here), len(x))), np.zeros(len(x))
         steps = np.where(high - x >= x - low, 1, -1) * np.minimum(self._step, (high - low) / 4)
-        wanted = np.arange(len(x))
+        wanted, steep = np.arange(len(x)), np.zeros(len(x), bool)
         for sign in (1, -1):
             points = [x + sign * steps[k] * np.eye(len(x))[k] for k in wanted]
             for k, found in zip(wanted, self._at(points), strict=True):
                 if found is None:
                     walls[k] = np.sign(sign * steps[k])
-                else:
-                    jacobian[:, k] = (found - here) / (sign * steps[k])
+                    continue
+                slope = (found - here) / (sign * steps[k])
+                if not steep[k] or np.linalg.norm(slope) < np.linalg.norm(jacobian[:, k]):
+                    jacobian[:, k] = slope
+            steep = np.linalg.norm(jacobian, axis=0) > _STEEP * max(1, float(np.linalg.norm(here)))
             room = (low <= x - steps) & (x - steps <= high)
-            wanted = np.flatnonzero(room & (both_ways | (walls != 0)))
+            wanted = np.flatnonzero(room & (both_ways | steep | (walls != 0)))
         jacobian[:, np.linalg.norm(jacobian, axis=0) < _NOISE] = 0
         return jacobian, walls
