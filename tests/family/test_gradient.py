@@ -82,6 +82,51 @@ def test_linear_cells():
     check({"rve": cell(LINEAR)}, {"fibre.fraction": 0.5})
 
 
+def slope(keys, name, value, step, side=0, **more):
+    """The gradient along `step`, and that of whole runs: central, or to the `side` 1 or −1."""
+
+    def run(count):
+        material = feol.Material(parameters={name: value + count * step}, **keys)
+        return feol.run(beam(material, steps=TIGHT, **more))
+
+    weights = {0: -3, 1: 4, 2: -1} if side else {1: 1, -1: -1}
+    side, column = side or 1, "displacement_top_x"
+    change = sum(w * run(side * count).history[column][-1] for count, w in weights.items())
+    return np.sum(run(0).gradient(column)[name] * step), side * change / 2
+
+
+PASCALS = feol.AnisotropicElastic(
+    stiffness=(2e11 * np.eye(6) + np.pad(np.full((3, 3), 1e11), (0, 3))).tolist()
+)
+FOURTH = np.eye(6)[3]
+
+
+@pytest.mark.parametrize(
+    ("law", "name", "value", "step"),
+    [
+        (LINEAR, "poisson", 0.1 + 0.2 - 0.3, 1e-4),
+        (LINEAR, "poisson", 0.4999, 1e-5),
+        (LINEAR, "expansion", 1e-20, 1e-6),
+        (LINEAR, "young", np.where(FOURTH, 1e-5, 3e3), 1e-3 * np.where(FOURTH, 1e-5, 3e3)),
+        (PASCALS, "stiffness.xx.xy", 0.0, 1e7),
+    ],
+)
+def test_values_near_zero_or_near_the_end_of_a_law(law, name, value, step):
+    loads = HEAT if name == "expansion" else []
+    found, expected = slope({"law": law}, name, value, step, loads=loads)
+    assert found == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("method", "value", "side"),
+    [(None, 0.49, 1), (None, 0.489999, -1), ("fe2", np.where(FOURTH, 0.49, 0.4), 1)],
+)
+def test_a_phase_that_just_gets_mixed_elements(method, value, side):
+    keys = {"rve": cell(LINEAR), "method": method}
+    found, expected = slope(keys, "matrix.poisson", value, 1e-6, side)
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
 def test_a_family_of_networks():
     keys = {"rve": nonlinear_family()}
     check(keys, {"matrix.alpha1": spread(50), "fibre.shear": 2e4}, certify="none")

@@ -6,7 +6,9 @@ That is done by central differences of the material alone, for all elements at o
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+import functools
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -21,7 +23,7 @@ from feol.runtime.arrays import Bools, Floats
 from feol.runtime.errors import InputError
 from feol.runtime.ranks import quietly, together
 from feol.runtime.values import nearest, within
-from feol.rve.cell import solver_for_models, solver_of
+from feol.rve.cell import Rve, solver_for_models, solver_of
 from feol.rve.family import ranges_of, with_ranges
 from feol.rve.parameters import cell_parameters
 from feol.structure.record.groups import Groups
@@ -33,6 +35,8 @@ from feol.structure.solve.regions import MaterialRegion
 from feol.training import train
 
 _STEP = 1e-5  # relative: the differences' own error and their round-off are both about 1e-10
+_NEAREST = 1e-3  # of the distance to a pole; the error is the square of this
+_SCALES = {r"poisson_\w+": 0.3, r"expansion(\.[xyz])?": 1e-4, "angle": 10.0}
 _SOLVED = 1e-9  # the tolerance of RVE solves, whose stresses are subtracted
 
 
@@ -123,9 +127,8 @@ def gradient(engine: Engine, loading: NodalLoads, column: str) -> dict[str, floa
                 if name in found.lacking:
                     continue
                 with within(f"material {number}, {name}"):
-                    steps, changed = _shifted(region, name, key)
-                    up, down = (_response(region, one, strain, temperature)[0] for one in changed)
-                shares = np.vecdot((up - down)[:, : strain.shape[1]], adjoint[points]) / (2 * steps)
+                    slopes = _slopes(region, name, key, strain, temperature)
+                shares = np.vecdot(slopes, adjoint[points])
                 own = np.bincount(body.elements[points], shares, engine.case.mesh.element_count)
                 sums[name] = sums.get(name, 0.0) + own.astype(float)
                 fields |= {name} if source.variation and key in source.variation.names else set()
@@ -160,29 +163,79 @@ def _response(
     return stress, tangent
 
 
-def _shifted(region: MaterialRegion, name: str, key: str) -> tuple[Floats, Iterator[Source]]:
-    """The step at each point, and the sources for a step up and for one down."""
+def _slopes(
+    region: MaterialRegion, name: str, key: str, strain: Floats, temperature: Floats
+) -> Floats:
+    """The derivative of each point's stress. A cell's stress jumps where a phase becomes nearly
+    incompressible and gets mixed elements, so the differences stay on the run's side of that."""
+    steps, shifted = _shifted(region, name, key)
+    shifted = functools.cache(shifted)
+
+    @functools.cache
+    def stress(count: int) -> Floats:
+        return _response(region, shifted(count), strain, temperature)[0]
+
+    change = stress(1) - stress(-1)
+    for side in (1, -1):
+        if (jumps := _has_other_elements(region, shifted(-side))).any():
+            change[jumps] = side * (4 * stress(side) - stress(2 * side) - 3 * stress(0))[jumps]
+    return change / (2 * steps[:, None])
+
+
+def _has_other_elements(region: MaterialRegion, other: Source) -> Bools:
+    """At each point, whether the other source's cell has other elements than the region's."""
+    source = region.source
+    if source.given.rve is None or other.given.rve is None:
+        return np.zeros(len(region.points), bool)
+    if source.variation is None or other.variation is None:
+        return np.full(len(region.points), _mixed(source.given.rve) != _mixed(other.given.rve))
+    solved = region.exact | (not source.approximate)
+    own, others = source.variation.cell, other.variation.cell
+    members = np.unique(region.members[solved]).tolist()
+    changed = [member for member in members if _mixed(own(member)) != _mixed(others(member))]
+    return solved & np.isin(region.members, changed)
+
+
+def _mixed(rve: Rve) -> list[bool]:
+    """For each phase, and then for those of the inner cells."""
+    inner = (one for phase in rve.phases if phase.rve for one in _mixed(phase.rve))
+    return [*(law.mixed for law in solver_of(rve).laws), *inner]
+
+
+def _shifted(region: MaterialRegion, name: str, key: str) -> tuple[Floats, Callable[[int], Source]]:
+    """The step at each point, and the source that lies a number of steps away."""
     source, material = region.source, region.source.given
     _check_ranges(region)
+    values = cell_parameters(material.rve) if material.rve else values_of(material.law)  # type: ignore[arg-type]
     if (variation := source.variation) is not None and key in variation.names:
         along = np.array(variation.names) == key
-        steps = _steps(variation.values[:, along])
-        variations = (
-            dataclasses.replace(variation, values=variation.values + sign * steps * along)
-            for sign in (1, -1)
-        )
-        sources = (
-            dataclasses.replace(source, variation=one, model=region.model) for one in variations
-        )
-        return steps[region.members, 0], sources
-    values = cell_parameters(material.rve) if material.rve else values_of(material.law)  # type: ignore[arg-type]
+        steps = _steps(key, variation.values[:, along], values)
+
+        def with_field(count: int) -> Source:
+            one = dataclasses.replace(variation, values=variation.values + count * steps * along)
+            return dataclasses.replace(source, variation=one, model=region.model)
+
+        return steps[region.members, 0], with_field
     value = values[known_name(key, values)]
-    step = _steps(np.array([value]))
-    return step, (_with_number(region, name, key, value + one) for one in (step[0], -step[0]))
+    step = _steps(key, np.array([value]), values)
+    return step, lambda count: _with_number(region, name, key, value + count * step[0])
 
 
-def _steps(values: Floats) -> Floats:
-    return _STEP * np.maximum(abs(values), 0.01 * abs(values).max() or 1)
+def _steps(key: str, values: Floats, others: Mapping[str, float]) -> Floats:
+    """A value that may be zero says nothing of its scale, so its kind gives the least one. Any
+    other step stays far below the distance to where the law ends."""
+    size = abs(values)
+    if re.search(r"(^|\.)poisson$", key):
+        return np.minimum(0.3 * _STEP, _NEAREST * (0.5 - values))
+    for pattern, scale in _SCALES.items():
+        if re.search(rf"(^|\.){pattern}$", key):
+            return _STEP * np.maximum(size, scale)
+    if entry := re.fullmatch(r"(.*stiffness)\.(\w+)\.(\w+)", key):
+        diagonal = [others.get(f"{entry[1]}.{one}.{one}", 0.0) for one in entry.groups()[1:]]
+        if entry[2] != entry[3]:
+            return _STEP * np.maximum(size, 0.1 * min(diagonal))
+    steps = _STEP * np.maximum(size, 0.01 * size.max() or 1)
+    return np.where(size > 0, np.minimum(steps, _NEAREST * size), steps)
 
 
 def _why_no_derivative(region: MaterialRegion, key: str) -> str | None:
