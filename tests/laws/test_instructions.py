@@ -27,6 +27,7 @@ def everything(x, y):
             jnp.tanh(x) - jnp.arctan(x) * jnp.sinh(x) + jnp.cosh(x) ** y[0] + jnp.exp(x).prod(),
             jnp.clip(x[::-1], -0.2, 0.3).at[1].set(y[1]) + jnp.pad(y, 1),
             jnp.array([rounds, branch, jnp.trace(m), jnp.minimum(jnp.sqrt(x[0]), 0.5), 3.0]),
+            jnp.sign(jnp.log(y)),
         ]
     )
 
@@ -53,6 +54,7 @@ def test_every_operation_gives_what_xla_gives():
     [
         lambda x, y: jax.lax.while_loop(lambda t: t.sum() < 9, lambda t: t + 1, x),
         lambda x, y: x[y.astype(int)],
+        lambda x, y: jnp.dot(x > 0, x > -1),
         lambda x, y: x.astype(np.float32) * 3,
     ],
 )

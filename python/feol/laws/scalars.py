@@ -89,7 +89,8 @@ class _Rewriter:
             "ge": lambda a, b: do("le", b, a),
             "ne": lambda a, b: do("not", do("eq", a, b)),
             "is_finite": lambda a: do("lt", do("abs", a), np.float64("inf")),
-            "sign": lambda a: do("sub", do("gt", a, _ZERO), do("lt", a, _ZERO)),
+            "sign": lambda a: do("select", do("gt", do("abs", a), _ZERO), a, do("unit", a)),
+            "unit": lambda a: do("select", do("gt", a, _ZERO), -_ONE, _ONE),
             "square": lambda a: do("mul", a, a),
             "rsqrt": lambda a: do("div", _ONE, do("sqrt", a)),
             "clamp": lambda low, a, high: do("min", do("max", a, low), high),
@@ -161,7 +162,7 @@ class _Rewriter:
             return power if settings["y"] >= 0 else self._each("div", _constant(_ONE), power)
         if name in _REDUCING and operands[0].size:
             return self._reduce(_REDUCING[name], operands[0], settings["axes"])
-        if name == "dot_general":
+        if name == "dot_general" and equation.outvars[0].aval.dtype == np.float64:
             return self._contract(operands[0], operands[1], *settings["dimension_numbers"])
         return None
 
