@@ -31,7 +31,12 @@ LAWS = {
         **FIBRE, poisson_transverse=0.4, axis="y", expansion=[ALPHA, -1e-6, ALPHA]
     ),
     "estimate": lambda: feol.MoriTanaka(
-        matrix=LAWS["linear"](), fibre=LAWS["fibre"](), fraction=0.3, aspect=10
+        matrix=LAWS["linear"](),
+        fibre=feol.TransverselyIsotropic(
+            **FIBRE, poisson_transverse=0.4, expansion=[ALPHA, ALPHA, -1e-6]
+        ),
+        fraction=0.3,
+        aspect=10,
     ),
     "nonlinear": lambda: feol.NonlinearElastic(**MATRIX, expansion=ALPHA),
     "energy": lambda: feol.EnergyLaw(energy=quartic, convex=True, expansion=ALPHA),
