@@ -21,7 +21,10 @@ from support import FEOL, ROOT, cell_mesh, feol_json, succeed
 PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SLOW = (
+    "baselines.md",
     "images.md",
+    "making-cells.md",
+    "own-code.md",
     "finite-strain.md",
     "shells.md",
     "weaves.md",
@@ -160,6 +163,7 @@ def test_every_public_name_is_documented():
     assert [name for name in feol.__all__ if f"`{getattr(feol, name).__name__}" not in page] == []
 
 
+@pytest.mark.verify
 def test_the_training_example(tmp_path):
     printed = succeed([sys.executable, ROOT / "examples/train_model.py"], cwd=tmp_path, ranks=2)
     field, mean = map(float, re.search(r"error (\S+)%, homogenized (\S+)%", printed).groups())

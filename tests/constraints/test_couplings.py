@@ -209,6 +209,7 @@ def bent(material, kind="distributing", element="quad4", **settings):
     return case_of(mesh, [root, tip(kind)], *loads, material=material, **settings)
 
 
+@pytest.mark.verify
 def test_the_bound_holds(model):
     case = bent(feol.Material(rve=model.rve, model=model))
     ours, true = feol.run(case), by_fe2(case.replace(start="equino"))

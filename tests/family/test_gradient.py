@@ -127,6 +127,7 @@ def test_a_phase_that_just_gets_mixed_elements(method, value, side):
     assert found == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.verify
 def test_a_family_of_networks():
     keys = {"rve": nonlinear_family()}
     check(keys, {"matrix.alpha1": spread(50), "fibre.shear": 2e4}, certify="none")
