@@ -22,7 +22,11 @@ PAGES = [ROOT / "README.md", ROOT / "studies/README.md", *sorted((ROOT / "docs")
 BLOCK = re.compile(r"^```(sh|python|toml|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SLOW = (
     "baselines.md",
+    "commands.md",
+    "families.md",
     "images.md",
+    "own-laws.md",
+    "strength.md",
     "making-cells.md",
     "own-code.md",
     "finite-strain.md",

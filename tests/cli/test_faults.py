@@ -85,6 +85,7 @@ def test_a_killed_run_spares_earlier_results_and_a_changed_deck_is_refused(decks
     assert runs == {"run2", "run7", "run4"}
 
 
+@pytest.mark.verify
 def test_killed_training_goes_on_and_two_jobs_share_a_cache(decks, model):
     env = {"FEOL_CACHE": str(decks / "cache")}
     stop_when(

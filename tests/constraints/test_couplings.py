@@ -261,6 +261,7 @@ def compare_ranks():
             assert relative(ours.history[name], alone.history[name]) < 1e-6
 
 
+@pytest.mark.verify
 def test_three_ranks_agree_with_one():
     script = f"import sys; sys.path[:0] = {sys.path}; import {__name__} as t; t.compare_ranks()"
     done = call([sys.executable, "-m", "mpi4py", "-c", script], ranks=3)

@@ -71,6 +71,7 @@ def test_a_law_a_model_and_fe2_in_one_structure(model):
     assert set(mixed.elements["material"]) == {1, 2, 3}
 
 
+@pytest.mark.verify
 def test_three_dimensions(tmp_path):
     rve = make_cell(cell_mesh("hex8", (3, 3, 3)), snapshots=60, samples=1536, iterations=240)
     mesh = meshing.grid("hex8", (3, 1, 1), lambda x: x * [3, 1, 1])

@@ -61,6 +61,7 @@ def nonlinear_ply():
 @pytest.mark.parametrize(
     ("dimension", "plane"), [pytest.param(3, None, marks=pytest.mark.verify), (2, "stress")]
 )
+@pytest.mark.verify
 def test_the_bound_of_a_turned_section_holds(nonlinear_ply, dimension, plane):
     found, right = (
         cantilever(
